@@ -1,0 +1,69 @@
+"""Differentiable seismic traveltime tomography in JAX.
+
+SI units throughout. Arrays are ``[z, x]``, points are ``(z, x)``, and z points down.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxtomo.eikonal.operators import TransportOperator
+    from jaxtomo.eikonal.traveltimes import solve_traveltimes, traveltimes
+    from jaxtomo.errors import InputError
+    from jaxtomo.io.models import load_model
+    from jaxtomo.model.grid import Grid
+    from jaxtomo.model.sampling import sample
+    from jaxtomo.objectives.first_break import FirstBreaks
+    from jaxtomo.optimize.derivatives import dot_test, linearize, taylor_test
+    from jaxtomo.optimize.driver import minimize
+    from jaxtomo.optimize.losses import robust
+    from jaxtomo.optimize.penalties import shaping, tikhonov
+    from jaxtomo.optimize.space import ModelSpace
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "FirstBreaks",
+    "Grid",
+    "InputError",
+    "ModelSpace",
+    "TransportOperator",
+    "dot_test",
+    "linearize",
+    "load_model",
+    "minimize",
+    "robust",
+    "sample",
+    "shaping",
+    "solve_traveltimes",
+    "taylor_test",
+    "tikhonov",
+    "traveltimes",
+]
+
+# Names load on first use, so that the command line starts before JAX does.
+_HOMES = {
+    "eikonal.operators": ["TransportOperator"],
+    "eikonal.traveltimes": ["solve_traveltimes", "traveltimes"],
+    "errors": ["InputError"],
+    "io.models": ["load_model"],
+    "model.grid": ["Grid"],
+    "model.sampling": ["sample"],
+    "objectives.first_break": ["FirstBreaks"],
+    "optimize.derivatives": ["dot_test", "linearize", "taylor_test"],
+    "optimize.driver": ["minimize"],
+    "optimize.losses": ["robust"],
+    "optimize.penalties": ["shaping", "tikhonov"],
+    "optimize.space": ["ModelSpace"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"jaxtomo.{home}"), name)
+    raise AttributeError(f"module 'jaxtomo' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

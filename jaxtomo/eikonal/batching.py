@@ -1,0 +1,52 @@
+"""Many sources: in chunks that fit the processor's vectors and caches, spread over all devices."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.sharding import PartitionSpec
+
+from jaxtomo.eikonal.engine import TIMES
+
+CPU_LANES = 16
+ACCELERATOR_LANES = 256
+# Solved times are kept for the adjoint up to this size; beyond it each chunk is solved again.
+KEPT_BYTES = 2**28
+
+
+def map_chunks(function: Callable[[Any, Any], Any], shared: Any, items: Any, bytes_per_item: int) -> Any:
+    """Apply ``function(shared, chunk)`` to chunks of ``items``; both have items on their first axis.
+
+    ``bytes_per_item`` is the size of the times that the adjoint of one item needs.
+    """
+    count = len(jax.tree.leaves(items)[0])
+    devices = jax.devices()[:count]
+    widest = CPU_LANES if devices[0].platform == "cpu" else ACCELERATOR_LANES
+    lanes = min(widest, 2 ** math.ceil(math.log2(count / len(devices))))
+    padded = lanes * len(devices) * math.ceil(count / (lanes * len(devices)))
+
+    def split(array: jax.Array) -> jax.Array:
+        filler = jnp.broadcast_to(array[-1], (padded - count, *array.shape[1:]))
+        return jnp.concatenate([array, filler]).reshape(padded // lanes, lanes, *array.shape[1:])
+
+    kept = [TIMES] if count * bytes_per_item <= KEPT_BYTES else []
+    lean = jax.checkpoint(function, prevent_cse=False, policy=jax.checkpoint_policies.save_only_these_names(*kept))
+
+    def on_device(shared: Any, chunks: Any) -> Any:
+        return lax.map(lambda chunk: lean(shared, chunk), chunks)
+
+    results = over_devices(on_device, devices)(shared, jax.tree.map(split, items))
+    return jax.tree.map(lambda array: array.reshape(padded, *array.shape[2:])[:count], results)
+
+
+def over_devices(function: Callable[[Any, Any], Any], devices: list[Any]) -> Callable[[Any, Any], Any]:
+    """``function(shared, items)``, with the first axis of the items and of the result split evenly."""
+    if len(devices) == 1:
+        return function
+    split = PartitionSpec("items")
+    mesh = jax.sharding.Mesh(np.array(devices), ("items",))
+    return jax.shard_map(function, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False)

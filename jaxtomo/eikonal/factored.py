@@ -1,0 +1,86 @@
+"""Point sources anywhere, and second order, as terms added to the engine's update.
+
+Factoring adds to each node what the update gets wrong in a uniform medium, which is then exact.
+Second order solves once more, with an estimate of the first solve's truncation error added. Both
+solves are monotone, so neither can oscillate.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtomo.eikonal.engine import FAR, Status, least_update, solve, upwind, winning_triangle
+from jaxtomo.eikonal.isotropic import Isotropic
+from jaxtomo.eikonal.linear import Stencil
+from jaxtomo.eikonal.lines import interior, stored
+from jaxtomo.eikonal.mesh import Mesh
+
+# Nodes within this many cells of a source get their time from a straight ray.
+SEED_RADIUS = 1.6
+# The added term takes at most this share of the shortest step, so that time grows along every path.
+MOST_REMOVED = 0.9
+
+
+class Fronts(NamedTuple):
+    """The waves of one chunk of sources; fields are ``[z, x, lane]``."""
+
+    times: Array
+    #: Times over those of the uniform medium. Smooth through the source, so this is what to interpolate.
+    ratio: Array
+    status: Status
+
+
+def from_points(medium: Isotropic, sources: Array, order: int, max_rounds: int) -> Fronts:
+    """Solve for sources at fractional indices ``[lane, 2]``."""
+    mesh, uniform, scale = medium.mesh, medium.uniform(sources), medium.scale()
+    (z, x), (source_z, source_x) = mesh.node_positions(sources.dtype), mesh.position(sources)
+    exact = stored(uniform.exact((z - source_z, x - source_x)))
+    row, column = jnp.indices((*mesh.shape, 1), sources.dtype, sparse=True)[:2]
+    near = (row - sources[:, 0]) ** 2 + (column - sources[:, 1]) ** 2 < SEED_RADIUS**2
+    near_ratio = (scale + medium.scale_at(sources)) / 2
+    seed = jnp.where(near, interior(exact) * near_ratio, FAR)
+
+    # The halo of `exact` holds true times, so that the term never leads a wave through the air.
+    extra = scale * stored(interior(exact) - least_update(uniform, exact))
+
+    floor = -MOST_REMOVED * medium.least_step()
+    t, status = solve(medium, jnp.maximum(extra, floor), seed, max_rounds)
+    if order == 2:
+        stencil = upwind(uniform, exact)
+        weight = winning_triangle(uniform, stencil).weight(*stencil.parents(exact))
+        extra += _truncation(medium, t, scale * _sag(mesh, interior(exact), stencil, weight))
+        t, second = solve(medium, jnp.maximum(extra, floor), seed, max_rounds)
+        status = Status(status.converged & second.converged, status.rounds + second.rounds)
+    times = interior(t)
+    return Fronts(times, jnp.where(near, near_ratio, times / jnp.where(near, 1, interior(exact))), status)
+
+
+def _truncation(medium: Isotropic, t: Array, factored: Array) -> Array:
+    """What first order misses, less the ``factored`` part that is made good already."""
+    stencil = upwind(medium, t)
+    triangle, parents = winning_triangle(medium, stencil), stencil.parents(t)
+    missed = _sag(medium.mesh, interior(t), stencil, triangle.weight(*parents)) - factored
+    missed += medium.missed(stencil, triangle, *parents)
+    limit = 0.25 * max(medium.mesh.spacing) * medium.scale()
+    return jnp.clip(missed, -limit, limit)
+
+
+def _sag(mesh: Mesh, t: Array, stencil: Stencil, weight: Array) -> Array:
+    """How far times between two parents lie from the straight line through them."""
+    along_rows, along_columns = _second_difference(t, 1), _second_difference(t, 0)
+    if mesh.top is not None:  # rows bend with the ground, but the edge between two parents is straight
+        bend = _second_difference(mesh.top[None, :, None], 1)
+        along_rows -= bend * jnp.pad(jnp.gradient(t, axis=0), ((1, 1), (1, 1), (0, 0)), mode="edge")
+    first, second = stencil.parents(along_rows, along_columns)
+    smaller = jnp.where(abs(first) < abs(second), first, second)
+    return -0.5 * weight * (1 - weight) * jnp.where(first * second > 0, smaller, 0)
+
+
+def _second_difference(t: Array, axis: int) -> Array:
+    """With a halo; nodes on the edge take their neighbour's value."""
+    if t.shape[axis] < 3:
+        return jnp.zeros((t.shape[0] + 2, t.shape[1] + 2, t.shape[2]), t.dtype)
+    widths = [(1, 1) if n > 1 else (0, 0) for n in t.shape[:2]] + [(0, 0)]
+    widths[axis] = (2, 2)
+    return jnp.pad(jnp.diff(t, 2, axis), widths, mode="edge")

@@ -1,0 +1,92 @@
+"""The local update of the isotropic eikonal equation, |∇t| = 1/v."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxtomo.eikonal.linear import Stencil
+from jaxtomo.eikonal.mesh import Mesh, Vector
+from jaxtomo.model.sampling import interpolate, norm
+
+
+class IsotropicTriangle(NamedTuple):
+    """A plane wave through two parents, in the frame of the edge that joins them."""
+
+    slowness: Array
+    length: Any  #: of the edge
+    height: Any  #: of the node above the edge
+    foot: Any  #: of that height, along the edge from the straight parent
+    lowest: Any  #: sine of the ray through the straight parent
+    highest: Any  #: sine of the ray through the diagonal parent
+
+    def _slownesses(self, straight: Array, diagonal: Array) -> tuple[Array, Array]:
+        along = (straight - diagonal) * (1 / self.length)
+        low, high = self.slowness * self.lowest, self.slowness * self.highest
+        along = jnp.where(along > low, along, low)
+        along = jnp.where(along < high, along, high)
+        return along, jnp.sqrt((self.slowness - along) * (self.slowness + along))
+
+    def time(self, straight: Array, diagonal: Array) -> Array:
+        along, normal = self._slownesses(straight, diagonal)
+        start = diagonal + along * self.length
+        return jnp.where(straight < start, straight, start) + (self.height * normal - along * self.foot)
+
+    def weight(self, straight: Array, diagonal: Array) -> Array:
+        along, normal = self._slownesses(straight, diagonal)
+        return (self.foot + self.height * along / normal) * (1 / self.length)
+
+    def path(self, straight: Array, diagonal: Array) -> Array:
+        """The length of the ray from the edge to the node."""
+        return self.height * self.slowness / self._slownesses(straight, diagonal)[1]
+
+    def duration(self, straight: Array, diagonal: Array) -> Array:
+        return self.slowness * lax.stop_gradient(self.path(straight, diagonal))
+
+
+class Isotropic(NamedTuple):
+    """Slowness ``[z, x, 1]`` in s/m on a mesh."""
+
+    slowness: Array
+    mesh: Mesh
+
+    @property
+    def symmetric(self) -> bool:
+        return self.mesh.top is None
+
+    def triangle(self, axis: int, sense: Any, side: int) -> IsotropicTriangle:
+        if self.symmetric:
+            height, length = self.mesh.spacing[axis], self.mesh.spacing[1 - axis]
+            return IsotropicTriangle(self.slowness, length, height, 0.0, 0.0, length / (length**2 + height**2) ** 0.5)
+        (az, ax), (bz, bx) = self.mesh.parents(axis, sense, side)
+        length = jnp.hypot(bz - az, bx - ax)
+        height, foot = abs(az * bx - ax * bz) / length, (az * (az - bz) + ax * (ax - bx)) / length
+        sines = -foot / jnp.hypot(az, ax), (length - foot) / jnp.hypot(bz, bx)
+        shape = (jnp.asarray(value, self.slowness.dtype) for value in (length, height, foot, *sines))
+        return IsotropicTriangle(self.slowness, *shape)
+
+    def uniform(self, sources: Array) -> "Isotropic":
+        """The uniform medium whose exact times are factored out."""
+        return Isotropic(jnp.ones((), self.slowness.dtype), self.mesh)
+
+    def exact(self, offset: Vector) -> Array:
+        """The time across an offset, if this medium is uniform."""
+        return self.slowness * norm(*offset)
+
+    def scale(self) -> Array:
+        """The slowness of each node relative to that of ``uniform``."""
+        return self.slowness
+
+    def scale_at(self, sources: Array) -> Array:
+        """``scale`` at fractional indices."""
+        return interpolate(self.slowness[..., 0], sources)
+
+    def least_step(self) -> Array:
+        """A lower bound on the time of a step to each node."""
+        return self.slowness * self.mesh.shortest_step()
+
+    def missed(self, stencil: Stencil, triangle: Any, straight: Array, diagonal: Array) -> Array:
+        """The time that a step misses by taking the medium at its end, not at its middle."""
+        first, second = stencil.parents(jnp.pad(self.slowness, ((1, 1), (1, 1), (0, 0)), mode="edge"))
+        start = first + triangle.weight(straight, diagonal) * (second - first)
+        return 0.5 * triangle.path(straight, diagonal) * (start - self.slowness)

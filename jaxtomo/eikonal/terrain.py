@@ -1,0 +1,111 @@
+"""From a user's medium, grid and points to the solver's mesh, with the checks on the way."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtomo.eikonal.isotropic import Isotropic
+from jaxtomo.eikonal.mesh import Mesh
+from jaxtomo.errors import InputError
+from jaxtomo.model.grid import Grid
+from jaxtomo.model.sampling import clamp
+from jaxtomo.model.surface import below_ground, hang, hang_points
+
+
+def traced(*values: Any) -> bool:
+    """Whether any value is unknown until run time, so that it cannot be checked now."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+class Terrain(NamedTuple):
+    """A grid and its ground, as the fractional row of the surface in each column."""
+
+    grid: Grid
+    top: Any = None
+
+    @classmethod
+    def of(cls, grid: Grid, surface: Any = None) -> "Terrain":
+        """Check a grid and the depth of its ground."""
+        if not isinstance(grid, Grid) or grid.ndim != 2:
+            raise InputError(f"grid must be a Grid with the two axes (z, x), got {grid!r}")
+        if surface is None:
+            return cls(grid)
+        if np.shape(surface) != grid.shape[1:]:
+            raise InputError(f"surface needs one depth for each of {grid.shape[1]} columns, got {np.shape(surface)}")
+        if not traced(surface):
+            surface = np.asarray(surface, np.float64)
+            if not (surface <= grid.z[-1]).all():
+                raise InputError(f"surface must be finite and above the grid's bottom, z = {grid.z[-1]:g} (z is down)")
+        return cls(grid, ((surface - grid.origin[0]) / grid.spacing[0]).clip(0))
+
+    @property
+    def surface(self) -> Any:
+        """The depth of the ground in metres, or None."""
+        return None if self.top is None else self.grid.origin[0] + self.top * self.grid.spacing[0]
+
+    def mesh(self, dtype: Any) -> Mesh:
+        """The solver's cells."""
+        top = None if self.top is None else lax.stop_gradient(jnp.asarray(self.top, dtype))
+        return Mesh(self.grid.shape, self.grid.spacing, top)
+
+    def locate(self, name: str, points: Any) -> Any:
+        """Fractional indices of points in metres; raises for a known point that is not in the ground."""
+        points = points if hasattr(points, "shape") else (jnp if traced(points) else np).asarray(points)
+        if points.shape[-1:] != (2,) or points.size == 0:
+            raise InputError(f"{name} must be one or more points (z, x), got shape {points.shape}")
+        index = self.grid.locate(points * 1.0)
+        if traced(index):
+            return index
+        if not (inside := self.grid.holds(index)).all():
+            (z, x), grid = np.asarray(points)[~inside][0], self.grid
+            raise InputError(
+                f"{name}: the point z = {z:g}, x = {x:g} is outside the grid, which covers z = {grid.z[0]:g} to "
+                f"{grid.z[-1]:g} and x = {grid.x[0]:g} to {grid.x[-1]:g} (z points down: z = -elevation)"
+            )
+        if self.top is not None and not traced(self.top):
+            height = np.interp(index[..., 1], np.arange(len(self.top)), self.top) - index[..., 0]
+            if (height > self._headroom).any():
+                z, x = np.asarray(points)[height > self._headroom][0]
+                raise InputError(f"{name}: the point z = {z:g}, x = {x:g} is in the air (z points down)")
+        return index
+
+    @property
+    def _headroom(self) -> float:
+        """Rows by which a point may be above the ground: a peak between two columns is cut off."""
+        return max(self.grid.spacing) / self.grid.spacing[0]
+
+    def hang(self, index: Any, dtype: Any) -> tuple[Array, Array]:
+        """Indices on the mesh, and whether each point is in the ground."""
+        index, top = jnp.asarray(index, dtype), self.mesh(dtype).top
+        valid = self.grid.holds(index)
+        if top is not None:
+            index = hang_points(index, top)
+            valid &= index[..., 0] >= -self._headroom
+        return clamp(jnp.where(valid[..., None], index, 0), 0, jnp.asarray(self.grid.shape, dtype) - 1), valid
+
+    def check_velocity(self, velocity: Any) -> Array:
+        """A velocity field as a float array; raises if it is known and not positive in the ground."""
+        if np.shape(velocity) not in ((), self.grid.shape):
+            raise InputError(f"the medium has shape {np.shape(velocity)}, but the grid has {self.grid.shape} (z, x)")
+        if not traced(velocity, self.top):
+            values = np.broadcast_to(velocity, self.grid.shape)
+            bad = ~(np.isfinite(values) & (values > 0)) & below_ground(self.grid, self.surface)
+            if bad.any():
+                row, column = np.argwhere(bad)[0]
+                raise InputError(
+                    f"velocity must be positive and finite, but is {values[row, column]:g} at z = "
+                    f"{self.grid.z[row]:g}, x = {self.grid.x[column]:g}"
+                    + ("; to leave out the air, pass surface=" if np.isnan(values[row, column]) else "")
+                )
+        return jnp.asarray(velocity, jnp.result_type(velocity, float))
+
+    def medium(self, velocity: Array) -> tuple[Isotropic, Array]:
+        """The medium on the mesh, and whether it is valid. An invalid one is replaced, so that sweeps end."""
+        mesh, velocity = self.mesh(velocity.dtype), jnp.broadcast_to(velocity, self.grid.shape)
+        if mesh.top is not None:
+            velocity = hang(velocity, mesh.top)
+        valid = jnp.all(jnp.isfinite(velocity) & (velocity > 0))
+        return Isotropic(1 / jnp.where(valid, velocity, 1)[..., None], mesh), valid

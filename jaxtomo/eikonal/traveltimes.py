@@ -1,0 +1,132 @@
+"""First-arrival times from point sources."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtomo.eikonal.batching import map_chunks
+from jaxtomo.eikonal.factored import Fronts, from_points
+from jaxtomo.eikonal.isotropic import Isotropic
+from jaxtomo.eikonal.terrain import Terrain
+from jaxtomo.errors import InputError
+from jaxtomo.model.grid import EDGE, Grid
+from jaxtomo.model.sampling import corners
+from jaxtomo.model.surface import unhang
+
+MAX_ROUNDS = 200
+
+
+class Solution(NamedTuple):
+    """Times in seconds; and for each source, whether its sweeps converged and how many rounds they took."""
+
+    times: Array
+    converged: Array
+    rounds: Array
+
+
+def traveltimes(
+    medium: Any, grid: Grid, sources: Any, receivers: Any = None, *, order: int = 2, surface: Any = None
+) -> Array:
+    """First-arrival times in seconds: the solution of ``|∇t| = 1/v`` with ``t = 0`` at each source.
+
+    Args:
+        medium: velocity in m/s, ``[z, x]``. Its precision is that of the result.
+        grid: the nodes of the medium.
+        sources: points ``(z, x)`` in metres anywhere on the grid: ``[n, 2]``, or ``[2]`` for one.
+        receivers: points ``[m, 2]`` for all sources, or ``[n, m, 2]`` for each its own.
+        order: 1 or 2, the order of accuracy.
+        surface: the depth z of the ground at each column, ``[x]``. No wave goes through the air.
+
+    Returns:
+        ``[n, z, x]``, NaN in the air; or ``[n, m]`` with receivers. The first axis is dropped for a
+        single source. Differentiable in reverse mode by the medium, sources and receivers; see
+        ``linearize`` for forward mode. The times of a source that did not converge are NaN. Bad
+        input raises ``InputError``, or gives NaN where it is traced and so cannot be checked.
+
+    >>> t = traveltimes(jnp.full((11, 21), 2000.0), Grid((11, 21), 10.0), [[0.0, 0.0]], [[60.0, 80.0]])
+    >>> round(float(t[0, 0]), 5)
+    0.05
+    """
+    solution = solve_traveltimes(medium, grid, sources, receivers, order=order, surface=surface)
+    return only_converged(solution)
+
+
+def solve_traveltimes(
+    medium: Any,
+    grid: Grid,
+    sources: Any,
+    receivers: Any = None,
+    *,
+    order: int = 2,
+    surface: Any = None,
+    max_rounds: int = MAX_ROUNDS,
+) -> Solution:
+    """Like ``traveltimes``, but returns the times as they stand after ``max_rounds``, with their status."""
+    if order not in (1, 2):
+        raise InputError(f"order must be 1 or 2, got {order!r}")
+    terrain = Terrain.of(grid, surface)
+    medium, sources = terrain.check_velocity(medium), terrain.locate("sources", sources)
+    if sources.ndim > 2:
+        raise InputError(f"sources must have shape [n, 2] or [2], got {sources.shape}")
+    single, sources = sources.ndim == 1, sources.reshape(-1, 2)
+    if receivers is not None:
+        receivers = terrain.locate("receivers", receivers)
+        if receivers.ndim > 3 or (receivers.ndim == 3 and len(receivers) != len(sources)):
+            raise InputError(f"receivers must have shape [m, 2] or [{len(sources)}, m, 2], got {receivers.shape}")
+    solution = solve_indices(medium, terrain, sources, receivers, order, max_rounds)
+    return jax.tree.map(lambda part: part[0], solution) if single else solution
+
+
+@jax.jit
+def only_converged(solution: Solution) -> Array:
+    """The times, with NaN for every source that did not converge."""
+    converged = jnp.expand_dims(solution.converged, range(solution.converged.ndim, solution.times.ndim))
+    return solution.times * jnp.where(converged, 1, jnp.nan).astype(solution.times.dtype)
+
+
+@partial(jax.jit, static_argnums=(4, 5))
+def solve_indices(
+    velocity: Array, terrain: Terrain, sources: Array, receivers: Array | None, order: int, max_rounds: int = MAX_ROUNDS
+) -> Solution:
+    """``solve_traveltimes`` for points given as fractional indices of the grid."""
+    medium, valid = terrain.medium(velocity)
+    sources, placed = terrain.hang(sources, velocity.dtype)
+    own = common = heard = None
+    if receivers is not None:
+        receivers, heard = terrain.hang(receivers, velocity.dtype)
+        own, common = (receivers, None) if receivers.ndim == 3 else (None, receivers)
+
+    def chunk(shared: Any, items: Any) -> Solution:
+        (medium, common), (sources, own) = shared, items
+        fronts = from_points(medium, sources, order, max_rounds)
+        if common is not None:
+            own = jnp.broadcast_to(common, (len(sources), *common.shape))
+        times = _on_grid(medium, fronts, sources) if own is None else _at_receivers(medium, fronts, sources, own)
+        return Solution(times, *(jnp.broadcast_to(part, len(sources)) for part in fronts.status))
+
+    times, converged, rounds = map_chunks(chunk, (medium, common), (sources, own), order * medium.slowness.nbytes)
+    if heard is not None:
+        times = jnp.where(heard, times, jnp.nan)
+    return Solution(times, converged & valid & placed, rounds)
+
+
+def _at_receivers(medium: Isotropic, fronts: Fronts, sources: Array, receivers: Array) -> Array:
+    points, mesh = receivers.reshape(len(sources), -1, 2).swapaxes(0, 1), medium.mesh
+    lane = jnp.arange(len(sources))
+    ratio = sum(weight * fronts.ratio[(*node, lane)] for node, weight in corners(points, mesh.shape))
+    (z, x), (source_z, source_x) = mesh.position(points), mesh.position(sources)
+    return (ratio * medium.uniform(sources).exact((z - source_z, x - source_x))).T.reshape(receivers.shape[:-1])
+
+
+def _on_grid(medium: Isotropic, fronts: Fronts, sources: Array) -> Array:
+    times, mesh = fronts.times, medium.mesh
+    if mesh.top is not None:
+        row, column = jnp.indices((*mesh.shape, 1), times.dtype, sparse=True)[:2]
+        source_z, source_x = mesh.position(sources)
+        offset = row * mesh.spacing[0] - source_z, column * mesh.spacing[1] - source_x
+        times = unhang(fronts.ratio, mesh.top) * medium.uniform(sources).exact(offset)
+        times = jnp.where(row >= mesh.top[:, None] - EDGE, times, jnp.nan)
+    return jnp.moveaxis(times, 2, 0)

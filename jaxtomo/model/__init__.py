@@ -1,0 +1,1 @@
+"""Grids, media, sampling, the ground surface and made-up models."""

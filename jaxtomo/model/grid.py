@@ -1,0 +1,96 @@
+"""The regular grid that every field lives on."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtomo.errors import InputError
+
+# Points this close to an edge, in cells, count as on it: rounding must not push a sensor outside.
+EDGE = 1e-3
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True, init=False)
+class Grid:
+    """Nodes at ``origin + index * spacing``, in metres, depth first: ``(z, x)`` with z down.
+
+    A single ``spacing`` or ``origin`` holds for every axis. A grid is static under ``jax.jit``.
+
+    >>> Grid((3, 5), spacing=(10, 20), origin=(0, 100)).x
+    array([100., 120., 140., 160., 180.])
+    """
+
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+    origin: tuple[float, ...]
+
+    def __init__(
+        self, shape: Sequence[int], spacing: float | Sequence[float], origin: float | Sequence[float] = 0.0
+    ) -> None:
+        if np.ndim(shape) != 1 or len(shape) == 0 or any(n != int(n) or n < 2 for n in shape):
+            raise InputError(f"shape must give at least 2 nodes for each axis, got {shape}")
+        object.__setattr__(self, "shape", tuple(int(n) for n in shape))
+        object.__setattr__(self, "spacing", _per_axis("spacing", spacing, len(shape)))
+        object.__setattr__(self, "origin", _per_axis("origin", origin, len(shape)))
+        if min(self.spacing) <= 0:
+            raise InputError(f"spacing must be positive, got {spacing}")
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    @property
+    def axes(self) -> tuple[np.ndarray, ...]:
+        """The coordinates along each axis."""
+        return tuple(o + d * np.arange(n) for n, d, o in zip(self.shape, self.spacing, self.origin, strict=True))
+
+    @property
+    def z(self) -> np.ndarray:
+        """The depth of each row."""
+        return self.axes[0]
+
+    @property
+    def x(self) -> np.ndarray:
+        """The position of each column."""
+        return self.axes[-1]
+
+    @property
+    def extent(self) -> tuple[float, ...]:
+        """The length of each axis."""
+        return tuple((n - 1) * d for n, d in zip(self.shape, self.spacing, strict=True))
+
+    def nodes(self) -> np.ndarray:
+        """The coordinates of every node, ``[*shape, ndim]``."""
+        return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1)
+
+    def locate(self, points: Any) -> Any:
+        """The fractional indices of points ``[..., ndim]``.
+
+        Points that are not traced are converted in float64, so that map coordinates survive float32.
+        """
+        if isinstance(points, jax.core.Tracer):
+            return (points - np.asarray(self.origin, points.dtype)) / np.asarray(self.spacing, points.dtype)
+        return (np.asarray(points, np.float64) - self.origin) / self.spacing
+
+    def holds(self, index: Any) -> Any:
+        """Whether each fractional index ``[..., ndim]`` lies on the grid."""
+        return ((index >= -EDGE) & (index <= np.asarray(self.shape) - 1 + EDGE)).all(-1)
+
+
+def covering(low: Sequence[float], high: Sequence[float], spacing: Sequence[float]) -> Grid:
+    """The smallest grid of a given spacing that starts at ``low`` and reaches ``high``."""
+    shape = [max(2, math.ceil((b - a) / d - 1e-6) + 1) for a, b, d in zip(low, high, spacing, strict=True)]
+    return Grid(shape, spacing, low)
+
+
+def _per_axis(name: str, value: float | Sequence[float], ndim: int) -> tuple[float, ...]:
+    values = np.asarray(value, np.float64)
+    if values.shape not in ((), (ndim,)) or not np.isfinite(values).all():
+        raise InputError(f"{name} must be one finite number, or one for each of {ndim} axes, got {value}")
+    return tuple(np.broadcast_to(values, ndim).tolist())

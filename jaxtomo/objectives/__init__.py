@@ -1,0 +1,1 @@
+"""One module per method: a pure function from a model and data to residuals."""

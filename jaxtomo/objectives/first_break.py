@@ -1,0 +1,62 @@
+"""First-break tomography: fit the time of the first arrival between pairs of points."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtomo.eikonal.terrain import Terrain
+from jaxtomo.eikonal.traveltimes import only_converged, solve_indices
+from jaxtomo.errors import InputError
+from jaxtomo.model.grid import Grid
+
+
+class FirstBreaks(NamedTuple):
+    """Picks gathered by source. A pytree; build it with ``FirstBreaks.on``."""
+
+    terrain: Terrain
+    sources: Any  #: fractional indices ``[source, 2]``
+    receivers: Any  #: fractional indices ``[source, slot, 2]``
+    place: Any  #: of each pick in ``[source * slot]``
+    times: Any
+    error: Any
+
+    @classmethod
+    def on(
+        cls, grid: Grid, sources: Any, receivers: Any, times: Any, error: Any = 1.0, surface: Any = None
+    ) -> "FirstBreaks":
+        """Picks from ``sources [n, 2]`` to ``receivers [n, 2]`` in metres, with ``times [n]`` and their error in s.
+
+        By reciprocity, the eikonal equation is solved from whichever end has fewer positions.
+        """
+        terrain = Terrain.of(grid, surface)
+        ends = terrain.locate("sources", sources), terrain.locate("receivers", receivers)
+        times = np.asarray(times, np.float64)
+        if times.ndim != 1 or any(end.shape != (len(times), 2) for end in ends):
+            raise InputError(f"each of {times.size} times needs one source and one receiver, as arrays [n, 2]")
+        groups = [np.unique(end, axis=0, return_inverse=True) for end in ends]
+        swap = int(len(groups[1][0]) < len(groups[0][0]))
+        (positions, gather), others = groups[swap], ends[1 - swap]
+        counts, order = np.bincount(gather), np.argsort(gather, kind="stable")
+        slot = np.empty_like(gather)
+        slot[order] = np.arange(len(gather)) - np.repeat(np.cumsum(counts) - counts, counts)
+        padded = np.repeat(positions[:, None], counts.max(), axis=1)
+        padded[gather, slot] = others
+        errors = np.broadcast_to(np.asarray(error, np.float64), times.shape)
+        return cls(terrain, positions, padded, gather * counts.max() + slot, times, errors)
+
+    def predict(self, medium: Any, order: int = 2) -> Array:
+        """The time of each pick in a medium, in seconds."""
+        medium = self.terrain.check_velocity(medium)
+        times = only_converged(solve_indices(medium, self.terrain, self.sources, self.receivers, order))
+        return jnp.ravel(times)[self.place]
+
+    def residuals(self, medium: Any, order: int = 2) -> Array:
+        """``(predicted - picked) / error`` for each pick: the objective.
+
+        >>> picks = FirstBreaks.on(Grid((5, 11), 10.0), [[0, 0]], [[0, 100]], times=[0.052], error=0.001)
+        >>> round(float(picks.residuals(jnp.full((5, 11), 2000.0))[0]), 2)
+        -2.0
+        """
+        return (self.predict(medium, order) - self.times) / self.error

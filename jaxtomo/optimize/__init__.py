@@ -1,0 +1,1 @@
+"""The driver over optax, Gauss-Newton, penalties, preconditioners and gradient verification."""

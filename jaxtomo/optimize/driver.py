@@ -1,0 +1,183 @@
+"""The one optimisation loop."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from optax import tree
+
+from jaxtomo.errors import InputError
+from jaxtomo.optimize.directions import Stepper, free_part, project, stepper
+from jaxtomo.optimize.losses import half_square
+from jaxtomo.optimize.search import MAX_TRIALS, Trial, line_search
+
+# The cost counts as stalled by its fall over this many iterations; unsearched steps get more.
+WINDOW = 5
+UNSEARCHED_WINDOW = 50
+
+
+class Point(NamedTuple):
+    """Parameters and what the objective says there."""
+
+    params: Any
+    cost: Any
+    gradient: Any
+    #: What the objective hands to its own next call, such as a warm start.
+    data: Any
+    #: Numbers that it reports on the way.
+    metrics: dict[str, Any]
+
+
+class Result(NamedTuple):
+    """The best parameters found, their cost, and why the search stopped."""
+
+    params: Any
+    cost: float
+    #: ``converged``, ``stalled`` (no lower point along the gradient), ``iterations``, ``stopped``
+    #: (by the callback) or ``not finite`` (every shortened step gave NaN).
+    reason: str
+    #: The least cost so far, at the start and after each iteration.
+    history: list[float]
+    evaluations: int
+
+
+#: ``(params, data) -> (residuals or a scalar cost, (new data, metrics))``
+Objective = Callable[[Any, Any], tuple[Any, tuple[Any, dict[str, Any]]]]
+
+
+def minimize(
+    objective: Callable[[Any], Any],
+    start: Any,
+    optimizer: Any = "lbfgs",
+    *,
+    iterations: int = 100,
+    tolerance: float = 1e-4,
+    bounds: tuple[Any, Any] | None = None,
+    callback: Callable[[Any, float], bool | None] | None = None,
+) -> Result:
+    """Minimise a function of a pytree. The result is the best point seen, and is never NaN.
+
+    Args:
+        objective: returns a scalar cost, or residuals r (an array or a pytree) for the cost ``½ Σ r²``.
+        start: the first parameters.
+        optimizer: ``"lbfgs"``, ``"nlcg"``, ``"descent"``, ``"gauss-newton"`` (for residuals), or any
+            optax transformation.
+        iterations: the most to take.
+        tolerance: stop when the cost falls by less than this share per iteration.
+        bounds: ``(low, high)``, each a number or a pytree like ``start``.
+        callback: called with the best parameters and cost after each iteration; return True to stop.
+
+    >>> result = minimize(lambda x: x - jnp.array([1.0, 5.0]), jnp.zeros(2), bounds=(0.0, 3.0))
+    >>> result.params.round(3).tolist()
+    [1.0, 3.0]
+    """
+    driver = Driver(lambda params, data: (objective(params), (data, {})), stepper(optimizer), bounds)
+    start = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf, float)), start)
+    watch = None if callback is None else lambda point: callback(point.params, point.cost)
+    return driver.run(project(start, bounds), None, iterations, tolerance, watch)[0]
+
+
+class Driver:
+    """An objective and a stepper, compiled once for any number of runs with data of the same shape."""
+
+    def __init__(self, objective: Objective, steps: Stepper, bounds: Any = None) -> None:
+        self._objective, self._steps, self._bounds = objective, steps, bounds
+        self._evaluate, self._propose = jax.jit(self._evaluate_traced), jax.jit(self._propose_traced)
+        self._move = jax.jit(lambda params, step, direction: project(tree.add_scale(params, step, direction), bounds))
+        self._slope, self._fresh = jax.jit(tree.vdot), jax.jit(steps.transform.init)
+        self._evaluations = 0
+
+    def evaluate(self, params: Any, data: Any) -> Point:
+        """The objective and its gradient. The cost is NaN unless both are finite."""
+        self._evaluations += 1
+        point = self._evaluate(*on_host((params, data)))
+        return on_host(point)._replace(cost=float(point.cost))
+
+    def run(
+        self, params: Any, data: Any, iterations: int, tolerance: float, watch: Callable[[Point], Any] | None = None
+    ) -> tuple[Result, Point]:
+        """Iterate from ``params``; ``watch`` sees the best point after each iteration and may stop the run."""
+        self._evaluations = 0
+        point = best = self.evaluate(params, data)
+        if not math.isfinite(point.cost):
+            raise InputError("the objective or its gradient is not finite at the start")
+        searched = self._steps.curvature is not None
+        window = WINDOW if searched else UNSEARCHED_WINDOW
+        state, fall, costs, reason = on_host(self._fresh(point.params)), None, [point.cost], "iterations"
+        while len(costs) <= iterations:
+            new, state = self._step(point, state, fall)
+            if new is None and searched and fall is not None:  # what the stepper remembers may mislead it
+                new, state = self._step(point, on_host(self._fresh(point.params)), None)
+            if new is None:
+                reason = "stalled" if searched else "not finite"
+                break
+            point, fall = new, point.cost - new.cost
+            best = point if point.cost <= best.cost else best
+            costs.append(best.cost)
+            if watch is not None and watch(best):
+                reason = "stopped"
+                break
+            if len(costs) > window and costs[-1 - window] - costs[-1] <= window * tolerance * abs(costs[-1]):
+                reason = "converged"
+                break
+        return Result(jax.tree.map(jnp.asarray, best.params), best.cost, reason, costs, self._evaluations), best
+
+    def _step(self, point: Point, state: Any, fall: float | None) -> tuple[Point | None, Any]:
+        direction, state = on_host(self._propose(point, state))
+
+        def trial(step: float) -> Trial:
+            new = self.evaluate(self._move(point.params, step, direction), point.data)
+            return Trial(step, new.cost, float(self._slope(new.gradient, direction)), new)
+
+        if self._steps.curvature is None:
+            trials = (trial(0.25**count) for count in range(MAX_TRIALS))
+            return next((t.point for t in trials if math.isfinite(t.cost)), None), state
+        slope = float(self._slope(point.gradient, direction))
+        if not slope < 0:
+            return None, state
+        step = 1.0
+        if not self._steps.scaled:
+            step = -2 * (fall or 0.1 * abs(point.cost) or 1.0) / slope
+        elif fall is None and self._steps.curvature < 1 and point.cost > 0:
+            step = -0.2 * point.cost / slope  # a first step has no scale: aim at a tenth off the cost
+        found = line_search(trial, Trial(0.0, point.cost, slope, point), step, self._steps.curvature)
+        return None if found is None else found.point, state
+
+    def _cost(self, params: Any, data: Any) -> tuple[Array, Any]:
+        residuals, extra = self._objective(params, data)
+        return residuals if _is_scalar(residuals) else half_square(residuals), extra
+
+    def _evaluate_traced(self, params: Any, data: Any) -> Point:
+        (cost, (data, metrics)), gradient = jax.value_and_grad(self._cost, has_aux=True)(params, data)
+        gradient = tree.scale(-1, free_part(tree.scale(-1, gradient), params, self._bounds))
+        return Point(params, jnp.where(jnp.isfinite(tree.sum(gradient)), cost, jnp.nan), gradient, data, metrics)
+
+    def _propose_traced(self, point: Point, state: Any) -> tuple[Any, Any]:
+        def residuals(params: Any) -> Any:
+            found = self._objective(params, point.data)[0]
+            if _is_scalar(found):
+                raise InputError("gauss-newton needs an objective that returns residuals, not a scalar cost")
+            return found
+
+        direction, state = self._steps.transform.update(
+            point.gradient,
+            state,
+            point.params,
+            value=point.cost,
+            grad=point.gradient,
+            value_fn=lambda params: self._cost(params, point.data)[0],
+            residual_fn=residuals,
+        )
+        return free_part(direction, point.params, self._bounds), state
+
+
+def on_host(values: Any) -> Any:
+    """NumPy copies. An array that remembers its devices would make ``jit`` compile for each placement."""
+    return jax.device_get(values)
+
+
+def _is_scalar(value: Any) -> bool:
+    return getattr(value, "shape", None) == ()

@@ -1,0 +1,37 @@
+"""Robust losses, written as residuals so that every optimiser treats them as least squares."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtomo.errors import InputError, suggestion
+
+LOSSES = ("l2", "huber", "cauchy")
+
+
+def robust(residuals: Array, loss: str = "cauchy", scale: Any = 1.0) -> Array:
+    """Residuals shrunk so that half their square is the loss ρ(r), with c = ``scale``.
+
+    ``l2``: ρ = r²/2. ``huber``: ρ = r²/2 up to c, and c|r| - c²/2 beyond.
+    ``cauchy``: ρ = (c²/2) log(1 + r²/c²).
+
+    >>> robust(jnp.array([0.5, -8.5]), "huber").tolist()
+    [0.5, -4.0]
+    """
+    if loss not in LOSSES:
+        raise InputError(f"unknown loss '{loss}': {suggestion(loss, LOSSES)}")
+    if loss == "l2":
+        return residuals
+    square = (residuals / scale) ** 2
+    if loss == "huber":
+        far = jnp.where(square > 1, square, 1)
+        return residuals * jnp.sqrt((2 * jnp.sqrt(far) - 1) / far)
+    far = jnp.where(square > 1e-6, square, 1)
+    return residuals * jnp.where(square > 1e-6, jnp.sqrt(jnp.log1p(far) / far), 1 - square / 4)
+
+
+def half_square(residuals: Any) -> Array:
+    """Half the sum of the squares of a pytree."""
+    return 0.5 * jnp.asarray(sum(jnp.sum(leaf * leaf) for leaf in jax.tree.leaves(residuals)))

@@ -1,0 +1,48 @@
+"""A line search that runs on the host, so that the objective is compiled once and never into a loop."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+ARMIJO = 1e-4
+MAX_TRIALS = 10
+
+
+class Trial(NamedTuple):
+    """The cost and its slope at a step along the line."""
+
+    step: float
+    cost: float
+    slope: float
+    point: Any
+
+
+def line_search(evaluate: Callable[[float], Trial], start: Trial, step: float, curvature: float) -> Trial | None:
+    """A step that meets the strong Wolfe conditions, else the lowest trial, else None if none is lower.
+
+    A trial that is not finite counts as too long.
+    """
+    low, high = start, None
+    for count in range(MAX_TRIALS):
+        trial = evaluate(step)
+        finite = math.isfinite(trial.cost) and math.isfinite(trial.slope)
+        if not finite or trial.cost > start.cost + ARMIJO * step * start.slope or trial.cost >= low.cost:
+            high = trial
+        elif abs(trial.slope) <= -curvature * start.slope or curvature >= 1:
+            return trial
+        else:
+            if trial.slope * (trial.step - low.step) > 0:
+                high = low
+            low = trial
+        if low is not start and high is not None and count >= 3:
+            break  # at a kink the slope never becomes small
+        step = 4 * step if high is None else _between(low, high)
+    return None if low is start else low
+
+
+def _between(low: Trial, high: Trial) -> float:
+    """The minimum of the parabola through both costs and the lower one's slope, kept off the ends."""
+    width = high.step - low.step
+    bend = high.cost - low.cost - low.slope * width
+    share = -low.slope * width / (2 * bend) if math.isfinite(bend) and bend > 0 else 0.1
+    return low.step + width * min(max(share, 0.1), 0.8)

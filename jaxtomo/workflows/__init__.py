@@ -1,0 +1,1 @@
+"""From a config to data, model, objective and optimiser, and on to a run folder."""

@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+
+
+@pytest.fixture
+def double():
+    with jax.enable_x64():
+        yield
+
+
+@pytest.fixture
+def data():
+    if "JAXTOMO_DATA" not in os.environ:
+        pytest.skip("needs the public data: set JAXTOMO_DATA to their folder")
+    return Path(os.environ["JAXTOMO_DATA"]).resolve()
