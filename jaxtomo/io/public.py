@@ -1,0 +1,70 @@
+"""Public data: found under ``$JAXTOMO_DATA``, or else downloaded once from a pinned commit."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from jaxtomo.errors import InputError, suggestion
+from jaxtomo.model.grid import Grid
+from jaxtomo.model.medium import Model
+
+PREFIX = "public:"
+_MODELS = "aaspip/data/8f94e5bd2de539d997f438d4c6fd912d181796b2/"
+_GIMLI = "gimli-org/gimli/"
+# Each name's repository, commit and path, and its SHA-256. docs/data.md gives credits and licences.
+FILES = {
+    "models/marmvz.bin": (
+        _MODELS + "marmvz.bin",
+        "58d792988bef399be1424bf4852ec9bcb3b518b8c35c9c8c6bad67f28a61123d",
+    ),
+    "field/koenigsee.sgt": (
+        _GIMLI + "0473f3c3737fa0cfba19083ffbe72af72ec31a46/doc/examples/2_seismics/koenigsee.sgt",
+        "cf8f6c8c79fd0f60984eefc61aff67b567b0c875f8f5c663fe904cdbf0d0414a",
+    ),
+    "field/jmulda.sgt": (
+        _GIMLI + "4363aa4627a960931c9d94a3c4372a679dab7028/examples/traveltime/jmulda-a0.sgt",
+        "7c75aa75c5ea3c5d4b8b53d9f95c860e936891caf27811031b78a2a658038685",
+    ),
+    "field/schilthorn.sgt": (
+        "florian-wagner/four-phase-inversion/4678a1dfc07f5e0dbcbe29504d03da3a5227b4d9/data/rst.data",
+        "276c8694dc7962a40c8ecb7802fac785a039fc4fcc43050dea75cf1c2e79cad3",
+    ),
+    "field/refrapy_example02.sgt": (
+        "viictorjs/Refrapy/d1885bb7806b1eb486fdb4cc18657517e2b6801f/"
+        "sample%20data/field_example_02/picks/field_example_02.sgt",
+        "9b05dfddb397d9a598e7f7c421043c07382747af6bf03e631504270e2d1800e2",
+    ),
+}
+
+
+def public_file(name: str) -> Path:
+    """The local path of a public file such as ``field/koenigsee.sgt``."""
+    if name not in FILES:
+        raise InputError(f"unknown public file '{name}': {suggestion(name, FILES)}")
+    if folder := os.environ.get("JAXTOMO_DATA"):
+        if not (path := Path(folder) / name).is_file():
+            raise InputError(f"{path}: is missing; unset JAXTOMO_DATA to download it")
+        return path.resolve()
+    import pooch
+
+    source, digest = FILES[name]
+    try:
+        url = f"https://raw.githubusercontent.com/{source}"
+        return Path(pooch.retrieve(url, f"sha256:{digest}", Path(name).name, pooch.os_cache("jaxtomo")))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{name}: the download failed ({type(error).__name__}); set JAXTOMO_DATA to a copy") from None
+
+
+def locate(name: str) -> Path:
+    """The file that a config names: a path, or ``public:NAME``."""
+    return public_file(name.removeprefix(PREFIX)) if name.startswith(PREFIX) else Path(name)
+
+
+def marmousi(smoothing: float = 50.0) -> Model:
+    """Marmousi's vertical velocity at 25 m, after a Gaussian of standard deviation ``smoothing`` in metres."""
+    from scipy.ndimage import gaussian_filter
+
+    v = np.fromfile(public_file("models/marmvz.bin"), "<f4").reshape(737, 240).T
+    v = gaussian_filter(v, smoothing / 12.5, mode="nearest")[::2, ::2]
+    return Model(np.ascontiguousarray(v), Grid(v.shape, 25.0))

@@ -1,0 +1,47 @@
+"""A velocity model with its grid and ground."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtomo.model.grid import Grid
+from jaxtomo.model.surface import below_ground
+
+
+class Model(NamedTuple):
+    """The first three arguments that a solver needs: ``traveltimes(medium, grid, ..., surface=surface)``."""
+
+    #: Velocity in m/s, ``[z, x]``. Finite everywhere: the air repeats the ground beneath it.
+    medium: np.ndarray
+    grid: Grid
+    #: The depth z of the ground at each column, or None where the grid holds no air.
+    surface: np.ndarray | None = None
+
+    def masked(self) -> np.ndarray:
+        """The velocity, with NaN above the ground."""
+        return np.where(below_ground(self.grid, self.surface), self.medium, np.nan)
+
+    def depth(self) -> np.ndarray:
+        """How far each node is under the ground; zero in the air."""
+        top = self.grid.z[0] if self.surface is None else self.surface
+        return np.broadcast_to(np.maximum(self.grid.z[:, None] - top, 0), self.grid.shape)
+
+    def on(self, grid: Grid) -> np.ndarray:
+        """The velocity interpolated linearly to another grid; the edges extend outwards."""
+        return resample(self.medium, self.grid.axes, grid.axes)
+
+
+def resample(field: np.ndarray, old: tuple[np.ndarray, ...], new: tuple[np.ndarray, ...]) -> np.ndarray:
+    """A field moved from one set of rising axes to another by linear interpolation."""
+    for axis, (source, target) in enumerate(zip(old, new, strict=True)):
+        index = np.interp(target, source, np.arange(len(source)))
+        low = np.minimum(index.astype(int), max(len(source) - 2, 0))
+        share = np.expand_dims(index - low, [k for k in range(field.ndim) if k != axis])
+        field = (1 - share) * field.take(low, axis) + share * field.take(low + 1, axis, mode="clip")
+    return field
+
+
+def fill_air(field: np.ndarray) -> np.ndarray:
+    """NaN at the top of each column replaced by the first value beneath."""
+    first = np.isfinite(field).argmax(axis=0)
+    return np.where(np.arange(len(field))[:, None] < first, field[first, np.arange(field.shape[1])], field)

@@ -1,0 +1,26 @@
+"""The figure of an inversion's progress."""
+
+import numpy as np
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from jaxtomo.report.page import Plot, canvas, plot
+
+
+def convergence_plot(history: dict[str, np.ndarray]) -> Plot:
+    """The misfit at each iteration, one colour per stage."""
+    figure = canvas(3.2)
+    axes = figure.subplots()
+    axes.plot(0, history["misfit"][0], "o", color="black", label="start")
+    for stage in np.unique(history["stage"])[1:]:
+        rows = np.flatnonzero(history["stage"] == stage)
+        joined = np.r_[rows[0] - 1, rows]
+        axes.plot(history["iteration"][joined], history["misfit"][joined], label=history["label"][rows[0]])
+    axes.set(xlabel="Iteration (count)", ylabel="RMS misfit (in errors)", yscale="log")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.axhline(1, color="black", linestyle="--", linewidth=0.8)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    caption = "Residuals over their errors, after the loss has shrunk the outliers. Each colour is a stage."
+    return plot("convergence", "Convergence", caption, figure)

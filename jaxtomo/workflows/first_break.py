@@ -1,0 +1,208 @@
+"""First-break tomography, from a table of picks."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxtomo.errors import InputError
+from jaxtomo.io.table import Table
+from jaxtomo.model.medium import Model
+from jaxtomo.model.surface import through
+from jaxtomo.objectives.first_break import FirstBreaks
+from jaxtomo.report import first_breaks as figures
+from jaxtomo.report.models import model_plot
+from jaxtomo.workflows.config import Config, choose
+from jaxtomo.workflows.method import Method, Outcome
+from jaxtomo.workflows.schedule import FitToError, Stage
+from jaxtomo.workflows.setting import choose_grid, choose_start, given_start, tidy
+from jaxtomo.workflows.survey import estimate_error, fit_gradient, ground_points, sensor_spacing
+from jaxtomo.workflows.synthetic import add_noise, spread
+
+# The default grid has at most about this many nodes times sources, within these limits on nodes.
+WORK = 1.2e6
+NODES = (6000, 20000)
+# Picks slower than this, in m/s, are in the wrong unit.
+SLOWEST_SOIL = 20.0
+UNDERFITTED, OVERFITTED = 1.25, 0.5
+
+
+class Picks(NamedTuple):
+    """The columns of a table, and which rows an inversion can use."""
+
+    sources: np.ndarray
+    receivers: np.ndarray
+    times: np.ndarray
+    used: np.ndarray
+
+    @classmethod
+    def of(cls, table: Table, say: Callable[[str], None]) -> "Picks":
+        sources, receivers, times = table.points("s", 0.0), table.points("r", 0.0), table.numbers("t")
+        used = np.ones(len(table), bool)
+        reasons = {
+            "are marked not valid": table.numbers("valid", 1.0) == 0,
+            "have zero offset": (sources == receivers).all(axis=1),
+            "have a time that is not positive": times <= 0,
+        }
+        for reason, bad in reasons.items():
+            if count := int((bad & used).sum()):
+                say(f"Left out: {count} of {len(table)} picks {reason}.")
+            used &= ~bad
+        return cls(sources, receivers, times, used)
+
+    def usable(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.sources[self.used], self.receivers[self.used], self.times[self.used]
+
+
+class FirstBreak(Method):
+    """Iterates at first order. Each stage corrects the picks by what second order adds in its model."""
+
+    columns = ("sx", "rx", "t")
+
+    def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
+        super().__init__(config, table, say)
+        self.picks = Picks.of(table, say)
+        if not self.picks.used.any():
+            raise InputError(f"{table.path}: no pick is left to invert")
+        sources, receivers, times = self.picks.usable()
+        self._check_units(np.linalg.norm(sources - receivers, axis=1) / times)
+        self.error = self._error()
+        self.start = self._start()
+        self.all_picks = self.gather(self.start, self.picks.sources, self.picks.receivers, self.picks.times, 1.0)
+        self.data = self.observed = self.gather(self.start, sources, receivers, times, self.error)
+
+        (depth, _), (dz, dx) = self.start.grid.extent, self.start.grid.spacing
+        widths = np.geomspace((depth / 4, depth), (dz, dx), 4)
+        choose(config.model, scales=[[tidy(z), tidy(x)] for z, x in widths])
+        choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
+        choose(config.optimizer, iterations=300, loss="huber")
+        self.gains = [0.3] * len(config.model.scales or ())
+        self.schedule = FitToError(len(times), config.optimizer.iterations or 0, config.regularization.weight)
+
+    def gather(self, model: Model, *picks: Any) -> Any:
+        """The objective's pytree for sources, receivers, times and errors."""
+        return FirstBreaks.on(model.grid, *picks, surface=model.surface)  # type: ignore[misc]
+
+    def _check_units(self, speeds: np.ndarray) -> None:
+        if (speed := float(np.median(speeds))) < SLOWEST_SOIL:
+            raise InputError(
+                f"{self.table.path}: distance over time is about {speed:.2g} m/s; "
+                "times must be in seconds (are they in ms?) and positions in metres"
+            )
+
+    def _error(self) -> np.ndarray:
+        sources, receivers, times = self.picks.usable()
+        if self.config.data.error is None and self.table.has("err"):
+            error = self.table.numbers("err")
+            self.table.require((error > 0) | ~self.picks.used, "err must be positive; or set data.error")
+            error, origin = error[self.picks.used], "from the file"
+        else:
+            origin = "estimated from their scatter" if self.config.data.error is None else "from data.error"
+            choose(self.config.data, error=tidy(estimate_error(sources, receivers, times)))
+            error = np.full(len(times), self.config.data.error)
+        shots = len(np.unique(sources, axis=0))
+        self.say(f"Picks: {len(times)} from {shots} shots; error {1e3 * np.median(error):.3g} ms, {origin}.")
+        if origin == "from the file" and np.median(error) > 5 * (scatter := estimate_error(sources, receivers, times)):
+            self.say(f"The picks scatter by only {1e3 * scatter:.2g} ms: a smaller data.error would resolve more.")
+        return error
+
+    def _start(self) -> Model:
+        sources, receivers, times = self.picks.usable()
+        sensors = np.concatenate([self.picks.sources, self.picks.receivers])
+        surveyed = sensors if self.table.positions is None else self.table.positions
+        ground = ground_points(surveyed) if self.config.data.topography else np.array([[sensors[:, 0].min(), 0.0]])
+        depths = [np.maximum(end[:, 0] - through(ground, end[:, 1]), 0) for end in (sources, receivers)]
+        distance = np.linalg.norm(sources - receivers, axis=1)
+        linear = fit_gradient(distance, (depths[0], depths[1]), times)
+
+        (top, left), (deepest, right) = sensors.min(axis=0), sensors.max(axis=0)
+        offset = abs(sources - receivers)[(depths[0] == 0) | (depths[1] == 0), 1].max(initial=0)
+        bottom = deepest + max(np.clip(1.1 * linear.reach, offset / 5, offset / 3), 0.1 * (deepest - top))
+        if (given := given_start(self.config)) is not None:
+            bottom = max(deepest, given.grid.z[-1])
+        margin = 0.1 * (deepest - top) if max(depths[0].max(), depths[1].max()) > 0 else 0.0
+        left, right = left - margin, right + margin
+        top = min(top, through(ground, np.linspace(left, right, 1000)).min())
+        spacing = self.spacing(min(map(sensor_spacing, (sources, receivers))), bottom - top, right - left)
+        grid = choose_grid(self.config, (top, bottom), (left, right), spacing, self.say)
+        surface = through(ground, grid.x) if self.config.data.topography else np.full(1, grid.z[0])
+        level = np.ptp(surface) == 0 and (surface[0] <= grid.z[0] or given is not None)
+        surface = None if level else surface.clip(grid.z[0], grid.z[-1])
+        return choose_start(self.config, grid, surface, linear.velocity, linear.gradient, self.say)
+
+    def spacing(self, gap: float, depth: float, length: float) -> tuple[float, float]:
+        """Two columns and four rows per sensor gap, or as near as the limit on work allows."""
+        sources, receivers, _ = self.picks.usable()
+        solves = min(len(np.unique(end, axis=0)) for end in (sources, receivers))
+        dx = max(min(gap / 2, length / 60), (2 * depth * length / np.clip(WORK / solves, *NODES)) ** 0.5)
+        return tidy(dx) / 2, tidy(dx)
+
+    def residuals(self, velocity: Array, unknowns: Any, data: Any) -> tuple[Array, Any]:
+        return data.residuals(velocity, order=1), data
+
+    def refresh(self, velocity: np.ndarray, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Any]:
+        first, second = (np.asarray(_predict(self.observed, velocity, order)) for order in (1, 2))
+        return unknowns, data._replace(times=self.observed.times - (second - first))
+
+    def times(self, model: Model) -> np.ndarray:
+        """The predicted time of every row."""
+        picks = self.observed if self.picks.used.all() else self.all_picks
+        return np.asarray(_predict(picks, model.medium, 2))
+
+    def conclude(self, model: Model, unknowns: Any, data: Any) -> Outcome:
+        picks, predicted = self.picks, self.times(model)
+        residual = (picks.times - predicted)[picks.used]
+        rms, chi = np.sqrt(np.mean(residual**2)), np.sqrt(np.mean((residual / self.error) ** 2))
+        fit = "underfitted" if chi > UNDERFITTED else "overfitted" if chi < OVERFITTED else "fitted"
+        findings = [f"RMS residual {1e3 * rms:.3g} ms, {chi:.2f} times the pick error: {_VERDICTS[fit]}"]
+        if outliers := int((abs(residual) > 4 * self.error).sum()):
+            findings.append(f"{outliers} picks miss by more than four times their error.")
+        coverage, sensors = self.coverage(model), (picks.sources, picks.receivers)
+        return Outcome(
+            self.table.columns | {"t_pred": predicted, "used": picks.used},
+            {"rms": float(rms), "chi2": float(chi**2), "fit": fit, "error": float(np.median(self.error))},
+            findings,
+            [
+                model_plot(model, coverage=coverage, sensors=sensors),
+                figures.curves(*picks.usable(), predicted[picks.used]),
+                figures.residuals(*picks.usable()[:2], residual, self.error),
+            ],
+            {"coverage": coverage},
+        )
+
+    def coverage(self, model: Model) -> np.ndarray:
+        """The length of ray that each node answers for, in metres."""
+        return np.asarray(_ray_lengths(self.observed, model.medium))
+
+    @classmethod
+    def predict(cls, model: Model, table: Table, say: Callable[[str], None]) -> dict[str, np.ndarray]:
+        sources, receivers = table.points("s", 0.0), table.points("r", 0.0)
+        picks = FirstBreaks.on(model.grid, sources, receivers, np.zeros(len(table)), surface=model.surface)
+        predicted = np.asarray(_predict(picks, model.medium, 2))
+        used = Picks.of(table, say).used if table.has("t") else np.ones(len(table), bool)
+        return {"t_pred": predicted, "used": used}
+
+    @classmethod
+    def synthesize(cls, model: Model, config: Config) -> dict[str, np.ndarray]:
+        assert config.synthetic is not None
+        sources, receivers = spread(model, config.synthetic)
+        picks = FirstBreaks.on(model.grid, sources, receivers, np.zeros(len(sources)), surface=model.surface)
+        times = add_noise(np.asarray(_predict(picks, model.medium, 2), np.float64), config.synthetic)
+        return {"sx": sources[:, 1], "sz": sources[:, 0], "rx": receivers[:, 1], "rz": receivers[:, 0], "t": times}
+
+
+_VERDICTS = {
+    "fitted": "the picks are fitted to their error.",
+    "underfitted": "the picks are underfitted. Their error may be larger than stated, some may be wrong, "
+    "or the model may be too smooth.",
+    "overfitted": "the picks are overfitted, unless their error is smaller than stated.",
+}
+
+_predict = jax.jit(lambda picks, velocity, order: picks.predict(velocity, order), static_argnums=2)
+
+
+@jax.jit
+def _ray_lengths(picks: FirstBreaks, velocity: Array) -> Array:
+    return jax.grad(lambda slowness: picks.predict(1 / slowness, 1).sum())(1 / velocity).clip(0)

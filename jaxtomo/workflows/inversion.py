@@ -1,0 +1,114 @@
+"""The stages of any method, run by the one driver."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from tqdm import tqdm
+
+from jaxtomo.errors import InputError
+from jaxtomo.model.medium import Model
+from jaxtomo.optimize.directions import stepper
+from jaxtomo.optimize.driver import Driver, Point, on_host
+from jaxtomo.optimize.losses import half_square, robust
+from jaxtomo.optimize.penalties import shaping, tikhonov
+from jaxtomo.optimize.space import ModelSpace
+from jaxtomo.workflows.method import Method
+from jaxtomo.workflows.schedule import Done, Stage
+from jaxtomo.workflows.setting import model_space
+
+# Tikhonov penalties are means; this makes a weight about as strong for them as for shaping.
+TIKHONOV_SCALE = 5.0
+
+
+class Inputs(NamedTuple):
+    """All that changes from stage to stage. It is traced, so a new stage compiles nothing."""
+
+    space: ModelSpace
+    weight: Any
+    data: Any
+
+
+class Inverted(NamedTuple):
+    model: Model
+    unknowns: Any
+    data: Any
+    reason: str
+    #: The columns of ``history.csv``.
+    history: dict[str, np.ndarray]
+
+
+class Inversion:
+    """A method's residuals with the config's loss, regularisation and model space."""
+
+    def __init__(self, method: Method, say: Callable[[str], None]) -> None:
+        self.method, self.config, self.say = method, method.config, say
+        keys = self.config.optimizer
+        try:
+            steps = stepper(keys.name, keys.learning_rate, keys.inner_iterations)
+        except InputError as error:
+            raise InputError(f"optimizer.name: {error}") from None
+        self.space = model_space(self.config, method.start, method.gains, say)
+        self.driver = Driver(self.objective, steps)
+        self._velocity = jax.jit(ModelSpace.velocity)
+        penalty = self.config.regularization
+        weight = "chosen by the fit" if penalty.weight is None else f"{penalty.weight:g}"
+        say(f"Regularisation: {penalty.kind}, weight {weight}. Optimiser: {keys.name}, {keys.loss} loss.")
+
+    def objective(self, params: Any, inputs: Inputs) -> tuple[Any, tuple[Inputs, dict[str, Array]]]:
+        """The residuals of data and penalty, as the driver takes them."""
+        (coefficients, unknowns), keys = params, self.config.optimizer
+        residuals, data = self.method.residuals(inputs.space.velocity(coefficients), unknowns, inputs.data)
+        residuals = robust(residuals, keys.loss or "l2", keys.loss_scale)
+        misfit = jnp.sqrt(2 * half_square(jax.lax.stop_gradient(residuals)) / residuals.size)
+        penalty = inputs.weight * self._penalty(inputs.space, coefficients)
+        return (residuals, penalty), (inputs._replace(data=data), {"misfit": misfit})
+
+    def _penalty(self, space: ModelSpace, coefficients: Any) -> Array:
+        kind, scales = self.config.regularization.kind, self.config.model.scales
+        if kind == "shaping":
+            return shaping(coefficients)
+        assert scales is not None
+        order, middle = (1, scales[0]) if kind == "tikhonov" else (2, scales[len(scales) // 2])
+        return TIKHONOV_SCALE * tikhonov(space.change(coefficients), space.grid, order, middle)
+
+    def begin(self, params: Any, data: Any, stage: Stage) -> tuple[Any, Inputs]:
+        """The parameters and inputs at the start of a stage."""
+        velocity = on_host(self._velocity(self.space, params[0]))
+        unknowns, data = self.method.refresh(velocity, params[1], data, stage)
+        active = [float(stage.scales is None or k in stage.scales) for k in range(len(self.space.bases))]
+        space = self.space._replace(active=np.array(active if len(active) > 1 else [1.0]))
+        return (params[0], unknowns), Inputs(space, np.asarray(stage.weight, np.float64), data)
+
+    def run(self) -> Inverted:
+        """Invert, with a progress bar where there is a terminal."""
+        method, rows = self.method, list[tuple[Any, ...]]()
+        params, inputs = self.begin((self.space.zeros(), method.unknowns), method.data, Stage("start", 0.0, 0))
+        point, done = self.driver.evaluate(params, inputs), list[Done]()
+        if not np.isfinite(point.cost):
+            raise InputError("the starting model cannot explain the picks: its misfit is not finite")
+        first, began = float(point.metrics["misfit"]), time.perf_counter()
+        rows.append((0, 0, "start", point.cost, first, 0.0))
+
+        def watch(stage: Stage, point: Point) -> bool:
+            misfit = float(point.metrics["misfit"])
+            rows.append((len(rows), len(done) + 1, stage.label, point.cost, misfit, time.perf_counter() - began))
+            bar.set_postfix_str(f"{stage.label}, misfit {misfit:.3g}", refresh=False)
+            bar.update()
+            return misfit <= stage.target
+
+        with tqdm(total=self.config.optimizer.iterations, desc="Inverting", disable=None, leave=False) as bar:
+            while isinstance(stage := method.schedule.next(first, done), Stage):
+                params, inputs = self.begin(point.params, point.data.data, stage)
+                result, point = self.driver.run(params, inputs, stage.iterations, stage.tolerance, partial(watch, stage))
+                done.append(Done(stage, float(point.metrics["misfit"]), len(result.history) - 1, result.reason))
+                bar.write(f"  {stage.label}: misfit {done[-1].misfit:.3g} after {done[-1].iterations} iterations")
+        model = method.start._replace(medium=on_host(self._velocity(self.space, point.params[0])))
+        names = ("iteration", "stage", "label", "cost", "misfit", "seconds")
+        history = {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
+        return Inverted(model, point.params[1], point.data.data, stage, history)

@@ -1,0 +1,73 @@
+"""The stages of an inversion: which scales may change, and how strongly the model is regularised."""
+
+from typing import NamedTuple, Protocol
+
+
+class Stage(NamedTuple):
+    """One run of the driver."""
+
+    label: str
+    weight: float
+    iterations: int
+    #: The scales, as places in ``model.scales``, that may change; None for all.
+    scales: tuple[int, ...] | None = None
+    #: It ends early at this misfit, or when the cost falls by less than ``tolerance`` per iteration.
+    target: float = 0.0
+    tolerance: float = 2e-3
+
+
+class Done(NamedTuple):
+    """A finished stage and the misfit it left: the RMS of the residuals over their errors, after the loss."""
+
+    stage: Stage
+    misfit: float
+    iterations: int
+    reason: str
+
+
+class Schedule(Protocol):
+    def next(self, start: float, done: list[Done]) -> Stage | str:
+        """Given the starting misfit and the stages so far: another stage, or the reason to stop."""
+
+
+class FitToError(NamedTuple):
+    """Relax the regularisation until the picks are fitted to their error, or no better.
+
+    Once within the error it goes on only while the misfit still falls quickly, which noise does not
+    do: a stated error is often too cautious.
+    """
+
+    picks: int
+    iterations: int
+    #: A weight to hold, in place of the search.
+    weight: float | None
+
+    def next(self, start: float, done: list[Done]) -> Stage | str:
+        left = self.iterations - sum(stage.iterations for stage in done)
+        if left <= 0:
+            return OUT_OF_ITERATIONS
+        if self.weight is not None:
+            if len(done) >= HELD_STAGES:
+                return "the cost no longer falls"
+            share = left if len(done) == HELD_STAGES - 1 else min(left, STAGE_ITERATIONS)
+            return Stage(f"weight {self.weight:.3g}", self.weight, share, tolerance=5e-4)
+        misfits = [start] + [stage.misfit for stage in done]
+        gain = 1 - misfits[-1] / misfits[-2] if done and misfits[-2] > 0 else 1.0
+        if misfits[-1] <= CLOSEST or (misfits[-1] <= 1 and gain < QUICK and len(done) > 1):
+            return "the picks are fitted to their error"
+        if (gain < SLOW and len(done) > 2) or len(done) >= MAX_STAGES:
+            return "less regularisation no longer improves the fit"
+        weight = done[-1].stage.weight / RELAXATION if done else FIRST_WEIGHT * start * self.picks**0.5
+        return Stage(f"weight {weight:.3g}", weight, min(left, STAGE_ITERATIONS), target=CLOSEST)
+
+
+OUT_OF_ITERATIONS = "the limit of optimizer.iterations was reached"
+STAGE_ITERATIONS = 30
+HELD_STAGES = 3
+MAX_STAGES = 12
+FIRST_WEIGHT = 0.05
+RELAXATION = 2.5
+# The least misfit sought, and the falls in misfit per stage that count as quick and as slow.
+CLOSEST = 0.6
+QUICK = 0.08
+SLOW = 0.03

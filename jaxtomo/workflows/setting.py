@@ -1,0 +1,114 @@
+"""The grid, the starting model and the model space that a config asks for, given a method's defaults."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from jaxtomo.errors import InputError
+from jaxtomo.io.models import load_model
+from jaxtomo.io.public import locate
+from jaxtomo.model.grid import Grid, covering
+from jaxtomo.model.medium import Model
+from jaxtomo.optimize.space import ModelSpace
+from jaxtomo.workflows.config import Config, choose
+
+# The working memory of a gradient, for the 16 sources that each device holds at a time.
+BYTES_PER_NODE = 4000
+
+
+def tidy(value: float, digits: int = 2) -> float:
+    """Rounded to a few significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
+def machine_memory() -> int:
+    """Bytes of physical memory, or a modest guess where the system does not say."""
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 2**33
+
+
+def given_start(config: Config) -> Model | None:
+    """The model that ``start.model`` names."""
+    if config.start.model is None:
+        return None
+    if config.start.velocity is not None or config.start.gradient is not None:
+        raise InputError("start.model: give a model file or start.velocity and start.gradient, not both")
+    return load_model(locate(config.start.model))
+
+
+def choose_grid(
+    config: Config, z: Sequence[float], x: Sequence[float], spacing: Sequence[float], say: Callable[[str], None]
+) -> Grid:
+    """The grid over the ranges z and x, unless the config gives others. It is centred on x."""
+    keys = config.grid
+    choose(keys, spacing=[float(step) for step in spacing])
+    assert keys.spacing is not None
+    spare = (math.ceil((x[1] - x[0]) / keys.spacing[1] - 1e-6) * keys.spacing[1] - (x[1] - x[0])) / 2
+    choose(keys, z=[float(z[0]), float(z[1])], x=[float(x[0] - spare), float(x[1] + spare)])
+    assert keys.z is not None and keys.x is not None
+    for name, (low, high) in (("z", keys.z), ("x", keys.x)):
+        if not low < high:
+            raise InputError(f"grid.{name}: must rise, got [{low:g}, {high:g}]")
+    grid = covering((keys.z[0], keys.x[0]), (keys.z[1], keys.x[1]), keys.spacing)
+    if (needed := math.prod(grid.shape) * BYTES_PER_NODE) > machine_memory():
+        raise InputError(
+            f"grid.spacing: {grid.shape[0]} x {grid.shape[1]} nodes need {needed / 2**30:.0f} GiB, "
+            f"but this machine has {machine_memory() / 2**30:.0f} GiB; choose a coarser spacing"
+        )
+    say(
+        f"Grid: {grid.shape[0]} x {grid.shape[1]} nodes at {grid.spacing[0]:g} x {grid.spacing[1]:g} m (z, x); "
+        f"z from {grid.z[0]:.7g} to {grid.z[-1]:.7g} m, x from {grid.x[0]:.9g} to {grid.x[-1]:.9g} m."
+    )
+    return grid
+
+
+def choose_start(
+    config: Config, grid: Grid, surface: np.ndarray | None, velocity: float, gradient: float, say: Callable[[str], None]
+) -> Model:
+    """``start.model`` on this grid, or else a velocity that grows linearly with depth under the ground."""
+    if (given := given_start(config)) is not None:
+        say(f"Start: {config.start.model}.")
+        return Model(given.on(grid), grid, surface)
+    keys = config.start
+    choose(keys, gradient=tidy(gradient, 3) if keys.velocity is None else 0.0)
+    choose(keys, velocity=tidy(velocity, 3))
+    assert keys.velocity is not None and keys.gradient is not None
+    start = keys.velocity + keys.gradient * Model(np.empty(0), grid, surface).depth()
+    if start.min() <= 0:
+        raise InputError(f"start.gradient: {keys.gradient:g} makes the velocity negative within the grid")
+    say(f"Start: {keys.velocity:g} m/s at the ground, {keys.gradient:+g} m/s per metre of depth.")
+    return Model(start, grid, surface)
+
+
+def model_space(config: Config, start: Model, gains: Sequence[float], say: Callable[[str], None]) -> ModelSpace:
+    """The models that the config allows around the start."""
+    keys, grid = config.model, start.grid
+    choose(keys, min_velocity=tidy(min(start.medium.min(), keys.max_velocity or np.inf) / 5))
+    choose(keys, max_velocity=tidy(max(start.medium.max(), keys.min_velocity or 0) * 3))
+    assert keys.min_velocity is not None and keys.max_velocity is not None and keys.scales is not None
+    if keys.min_velocity >= keys.max_velocity:
+        raise InputError(f"model.min_velocity: {keys.min_velocity:g} is not below model.max_velocity")
+    fixed = np.zeros(grid.shape, bool)
+    for box in keys.fixed:
+        inside = np.ones(grid.shape, bool)
+        for limits, position in zip((box.z, box.x), np.meshgrid(*grid.axes, indexing="ij"), strict=True):
+            if limits is not None:
+                inside &= (position >= min(limits) - 1e-6) & (position <= max(limits) + 1e-6)
+        if not inside.any():
+            raise InputError(f"model.fixed: no node lies in z = {box.z}, x = {box.x} (z points down)")
+        fixed |= inside
+    sizes = ", ".join(f"{z:g} x {x:g}" for z, x in keys.scales)
+    terms = "one value per node" if keys.basis == "nodes" else f"{keys.basis} of {sizes} m (z, x)"
+    say(f"Model: {terms}; velocity kept within {keys.min_velocity:g} to {keys.max_velocity:g} m/s.")
+    return ModelSpace.around(
+        start.medium,
+        grid,
+        scales=keys.scales,
+        basis=keys.basis,
+        gains=gains[:1] if keys.basis == "nodes" else gains,
+        smoothing=keys.smoothing,
+        bounds=(keys.min_velocity, keys.max_velocity),
+        fixed=fixed,
+        surface=start.surface,
+    )
