@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from jaxtomo.io.models import load_model
     from jaxtomo.model.grid import Grid
     from jaxtomo.model.sampling import sample
+    from jaxtomo.objectives.demigration import demigrate
     from jaxtomo.objectives.first_break import FirstBreaks
+    from jaxtomo.objectives.slope import SlopePicks
     from jaxtomo.optimize.derivatives import dot_test, linearize, taylor_test
     from jaxtomo.optimize.driver import minimize
     from jaxtomo.optimize.losses import robust
@@ -27,7 +29,9 @@ __all__ = [
     "Grid",
     "InputError",
     "ModelSpace",
+    "SlopePicks",
     "TransportOperator",
+    "demigrate",
     "dot_test",
     "linearize",
     "load_model",
@@ -49,7 +53,9 @@ _HOMES = {
     "io.models": ["load_model"],
     "model.grid": ["Grid"],
     "model.sampling": ["sample"],
+    "objectives.demigration": ["demigrate"],
     "objectives.first_break": ["FirstBreaks"],
+    "objectives.slope": ["SlopePicks"],
     "optimize.derivatives": ["dot_test", "linearize", "taylor_test"],
     "optimize.driver": ["minimize"],
     "optimize.losses": ["robust"],

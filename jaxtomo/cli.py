@@ -2,6 +2,7 @@
 
 import argparse
 import copy
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -37,7 +38,11 @@ def _parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=text, description=text)
         if settings:
             sub.add_argument(
-                "--set", action="append", default=[], metavar="KEY=VALUE", help="a config key, such as data.error=0.0005"
+                "--set",
+                action="append",
+                default=[],
+                metavar="KEY=VALUE",
+                help="a config key, such as data.error=0.0005",
             )
         return sub
 
@@ -48,7 +53,9 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", "invert as a config says")
     for sub in (demo, invert, run):
         default = Path("jaxtomo-demo") if sub is demo else None
-        sub.add_argument("--out", type=Path, default=default, required=not default, metavar="DIR", help="the run folder")
+        sub.add_argument(
+            "--out", type=Path, default=default, required=not default, metavar="DIR", help="the run folder"
+        )
         sub.add_argument("--overwrite", action="store_true", help="replace a finished run in that folder")
     predict = command("predict", "write what a model predicts for a file of picks", settings=False)
     predict.add_argument("model", type=Path, help="a model.npz")
@@ -73,6 +80,7 @@ def _configure_jax() -> None:
         os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache))
     except OSError:
         pass  # without a cache every run compiles, but gives the same result
+    gc.set_threshold(100_000)  # importing and tracing make many objects and little garbage
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 

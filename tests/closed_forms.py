@@ -10,7 +10,9 @@ def linear_velocity(points, v0, gradient):
 def linear_times(a, b, v0, gradient):
     g = np.linalg.norm(gradient)
     square = ((np.asarray(a) - b) ** 2).sum(-1)
-    return np.arccosh(1 + g * g * square / (2 * linear_velocity(a, v0, gradient) * linear_velocity(b, v0, gradient))) / g
+    return (
+        np.arccosh(1 + g * g * square / (2 * linear_velocity(a, v0, gradient) * linear_velocity(b, v0, gradient))) / g
+    )
 
 
 def wavy(grid, seed=0):

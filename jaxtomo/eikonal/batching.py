@@ -18,15 +18,21 @@ ACCELERATOR_LANES = 256
 KEPT_BYTES = 2**28
 
 
-def map_chunks(function: Callable[[Any, Any], Any], shared: Any, items: Any, bytes_per_item: int) -> Any:
+def map_chunks(
+    function: Callable[[Any, Any], Any], shared: Any, items: Any, bytes_per_item: int, size: int | None = None
+) -> Any:
     """Apply ``function(shared, chunk)`` to chunks of ``items``; both have items on their first axis.
 
-    ``bytes_per_item`` is the size of the times that the adjoint of one item needs.
+    ``bytes_per_item`` is the size of the times that the adjoint of one item needs. A chunk has at
+    most ``size`` items; by default they are sources, and it is as wide as suits the sweeps.
     """
     count = len(jax.tree.leaves(items)[0])
     devices = jax.devices()[:count]
-    widest = CPU_LANES if devices[0].platform == "cpu" else ACCELERATOR_LANES
-    lanes = min(widest, 2 ** math.ceil(math.log2(count / len(devices))))
+    share = math.ceil(count / len(devices))
+    if size is None:
+        lanes = min(CPU_LANES if devices[0].platform == "cpu" else ACCELERATOR_LANES, 2 ** math.ceil(math.log2(share)))
+    else:
+        lanes = math.ceil(share / math.ceil(share / size))
     padded = lanes * len(devices) * math.ceil(count / (lanes * len(devices)))
 
     def split(array: jax.Array) -> jax.Array:

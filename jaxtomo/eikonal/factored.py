@@ -73,8 +73,11 @@ def _sag(mesh: Mesh, t: Array, stencil: Stencil, weight: Array) -> Array:
         bend = _second_difference(mesh.top[None, :, None], 1)
         along_rows -= bend * jnp.pad(jnp.gradient(t, axis=0), ((1, 1), (1, 1), (0, 0)), mode="edge")
     first, second = stencil.parents(along_rows, along_columns)
-    smaller = jnp.where(abs(first) < abs(second), first, second)
-    return -0.5 * weight * (1 - weight) * jnp.where(first * second > 0, smaller, 0)
+    # The cubic through four nodes, limited as in van Leer's monotonised scheme where two fronts meet.
+    cubic = ((2 - weight) * first + (1 + weight) * second) / 3
+    limit = 2 * jnp.where(abs(first) < abs(second), first, second)
+    curvature = jnp.where(first * second > 0, jnp.where(abs(cubic) < abs(limit), cubic, limit), 0)
+    return -0.5 * weight * (1 - weight) * curvature
 
 
 def _second_difference(t: Array, axis: int) -> Array:

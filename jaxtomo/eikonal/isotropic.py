@@ -14,11 +14,12 @@ class IsotropicTriangle(NamedTuple):
     """A plane wave through two parents, in the frame of the edge that joins them."""
 
     slowness: Array
-    length: Any  #: of the edge
-    height: Any  #: of the node above the edge
-    foot: Any  #: of that height, along the edge from the straight parent
-    lowest: Any  #: sine of the ray through the straight parent
-    highest: Any  #: sine of the ray through the diagonal parent
+    # The fields of an ``Edge``.
+    length: Any
+    height: Any
+    foot: Any
+    lowest: Any
+    highest: Any
 
     def _slownesses(self, straight: Array, diagonal: Array) -> tuple[Array, Array]:
         along = (straight - diagonal) * (1 / self.length)
@@ -55,15 +56,7 @@ class Isotropic(NamedTuple):
         return self.mesh.top is None
 
     def triangle(self, axis: int, sense: Any, side: int) -> IsotropicTriangle:
-        if self.symmetric:
-            height, length = self.mesh.spacing[axis], self.mesh.spacing[1 - axis]
-            return IsotropicTriangle(self.slowness, length, height, 0.0, 0.0, length / (length**2 + height**2) ** 0.5)
-        (az, ax), (bz, bx) = self.mesh.parents(axis, sense, side)
-        length = jnp.hypot(bz - az, bx - ax)
-        height, foot = abs(az * bx - ax * bz) / length, (az * (az - bz) + ax * (ax - bx)) / length
-        sines = -foot / jnp.hypot(az, ax), (length - foot) / jnp.hypot(bz, bx)
-        shape = (jnp.asarray(value, self.slowness.dtype) for value in (length, height, foot, *sines))
-        return IsotropicTriangle(self.slowness, *shape)
+        return IsotropicTriangle(self.slowness, *self.mesh.edge(axis, sense, side))
 
     def uniform(self, sources: Array) -> "Isotropic":
         """The uniform medium whose exact times are factored out."""

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from jaxtomo.eikonal.lines import (
     DIRECTIONS,
+    MAX_ROUNDS,
     Line,
     alternate,
     direction,
@@ -25,7 +26,6 @@ from jaxtomo.eikonal.lines import (
     with_halo,
 )
 
-MAX_ROUNDS = 500
 SEED = -1
 
 

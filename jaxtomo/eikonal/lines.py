@@ -16,6 +16,8 @@ State = TypeVar("State")
 
 #: ``(axis, sense)`` in the order of a round: down, right, up, left.
 DIRECTIONS = ((0, 1), (1, 1), (0, -1), (1, -1))
+# A smooth model takes about 6 rounds, and white noise some hundreds.
+MAX_ROUNDS = 2000
 
 
 class Line(NamedTuple):

@@ -48,8 +48,9 @@ class Terrain(NamedTuple):
 
     def mesh(self, dtype: Any) -> Mesh:
         """The solver's cells."""
-        top = None if self.top is None else lax.stop_gradient(jnp.asarray(self.top, dtype))
-        return Mesh(self.grid.shape, self.grid.spacing, top)
+        if self.top is None:
+            return Mesh(self.grid.shape, self.grid.spacing)
+        return Mesh.hanging(self.grid.shape, self.grid.spacing, lax.stop_gradient(jnp.asarray(self.top, dtype)))
 
     def locate(self, name: str, points: Any) -> Any:
         """Fractional indices of points in metres; raises for a known point that is not in the ground."""
@@ -79,10 +80,10 @@ class Terrain(NamedTuple):
 
     def hang(self, index: Any, dtype: Any) -> tuple[Array, Array]:
         """Indices on the mesh, and whether each point is in the ground."""
-        index, top = jnp.asarray(index, dtype), self.mesh(dtype).top
+        index = jnp.asarray(index, dtype)
         valid = self.grid.holds(index)
-        if top is not None:
-            index = hang_points(index, top)
+        if self.top is not None:
+            index = hang_points(index, lax.stop_gradient(jnp.asarray(self.top, dtype)))
             valid &= index[..., 0] >= -self._headroom
         return clamp(jnp.where(valid[..., None], index, 0), 0, jnp.asarray(self.grid.shape, dtype) - 1), valid
 

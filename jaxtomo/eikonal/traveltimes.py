@@ -10,13 +10,12 @@ from jax import Array
 from jaxtomo.eikonal.batching import map_chunks
 from jaxtomo.eikonal.factored import Fronts, from_points
 from jaxtomo.eikonal.isotropic import Isotropic
+from jaxtomo.eikonal.lines import MAX_ROUNDS
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.model.grid import EDGE, Grid
 from jaxtomo.model.sampling import corners
 from jaxtomo.model.surface import unhang
-
-MAX_ROUNDS = 200
 
 
 class Solution(NamedTuple):

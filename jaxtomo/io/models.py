@@ -41,7 +41,9 @@ def load_model(path: str | Path) -> Model:
     bad = ~(np.isfinite(v) & (v > 0)) & (np.arange(len(z))[:, None] >= air)
     if bad.any():
         row, column = np.argwhere(bad)[0]
-        raise InputError(f"{path}: v must be positive and finite, but is {v[row, column]} at z = {z[row]:g}, x = {x[column]:g}")
+        raise InputError(
+            f"{path}: v must be positive and finite, but is {v[row, column]} at z = {z[row]:g}, x = {x[column]:g}"
+        )
     surface = arrays.get("surface")
     if surface is not None and (surface.shape != x.shape or not (surface <= z[-1]).all()):
         raise InputError(f"{path}: surface must give a depth above the bottom for each of {len(x)} columns")

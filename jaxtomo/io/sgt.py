@@ -86,7 +86,9 @@ def _block(
                 f"{path}, line {row.line}: has {len(row.cells)} values, but each of the {count} {what} "
                 f"counted on line {rows[0].line} needs {len(names)} ({' '.join(names)})"
             )
-    values = [[number(cell, path, row.line, name) for name, cell in zip(names, row.cells, strict=True)] for row in block]
+    values = [
+        [number(cell, path, row.line, name) for name, cell in zip(names, row.cells, strict=True)] for row in block
+    ]
     return dict(zip(names, np.array(values).T, strict=True)), np.array([row.line for row in block]), rows[count + 1 :]
 
 

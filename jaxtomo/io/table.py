@@ -3,7 +3,7 @@
 import csv
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,11 +41,22 @@ class Table:
         values = next(values for key, values in self.columns.items() if key.lower() == name)
         if values.dtype == np.float64 and np.isfinite(values).all():
             return values
-        return np.array([number(str(cell), self.path, line, name) for cell, line in zip(values, self.lines, strict=True)])
+        return np.array(
+            [number(str(cell), self.path, line, name) for cell, line in zip(values, self.lines, strict=True)]
+        )
 
     def points(self, prefix: str, depth: float | None = None) -> np.ndarray:
         """The points ``(z, x)`` in columns such as ``sz`` and ``sx``."""
         return np.stack([self.numbers(f"{prefix}z", depth), self.numbers(f"{prefix}x")], axis=-1)
+
+    def usable(self, reasons: Mapping[str, np.ndarray], say: Callable[[str], None]) -> np.ndarray:
+        """The rows that are not marked invalid and that no reason leaves out. Each count goes to ``say``."""
+        usable = np.ones(len(self), bool)
+        for reason, bad in {"are marked not valid": self.numbers("valid", 1.0) == 0, **reasons}.items():
+            if count := int((bad & usable).sum()):
+                say(f"Left out: {count} of {len(self)} picks {reason}.")
+            usable &= ~bad
+        return usable
 
     def require(self, good: np.ndarray, problem: str) -> None:
         """Raise for the first row that is not good."""
@@ -84,7 +95,9 @@ def _starts_with_number(line: str) -> bool:
 def _split(lines: list[str], separator: str | None) -> list[list[str]]:
     if separator is None:
         return [line.split() for line in lines]
-    return [next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True)) for line in lines]
+    return [
+        next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True)) for line in lines
+    ]
 
 
 def _columns(body: list[str], separator: str | None, count: int, path: Path, lines: np.ndarray) -> list[np.ndarray]:

@@ -27,8 +27,8 @@ class Point(NamedTuple):
     gradient: Any
     #: What the objective hands to its own next call, such as a warm start.
     data: Any
-    #: Numbers that it reports on the way.
-    metrics: dict[str, Any]
+    #: A number that it reports on the way.
+    misfit: Any
 
 
 class Result(NamedTuple):
@@ -44,8 +44,14 @@ class Result(NamedTuple):
     evaluations: int
 
 
-#: ``(params, data) -> (residuals or a scalar cost, (new data, metrics))``
-Objective = Callable[[Any, Any], tuple[Any, tuple[Any, dict[str, Any]]]]
+#: ``(params, data) -> (residuals or a scalar cost, (new data, misfit))``
+Objective = Callable[[Any, Any], tuple[Any, tuple[Any, Any]]]
+#: ``(function, name, a function with a result of the same structure) -> compiled function``
+Jit = Callable[[Callable[..., Any], str, Callable[..., Any]], Callable[..., Any]]
+
+
+def _jit(function: Callable[..., Any], *_: Any) -> Callable[..., Any]:
+    return jax.jit(function)
 
 
 def minimize(
@@ -71,10 +77,10 @@ def minimize(
         callback: called with the best parameters and cost after each iteration; return True to stop.
 
     >>> result = minimize(lambda x: x - jnp.array([1.0, 5.0]), jnp.zeros(2), bounds=(0.0, 3.0))
-    >>> result.params.round(3).tolist()
+    >>> [round(x, 3) for x in result.params.tolist()]
     [1.0, 3.0]
     """
-    driver = Driver(lambda params, data: (objective(params), (data, {})), stepper(optimizer), bounds)
+    driver = Driver(lambda params, data: (objective(params), (data, 0.0)), stepper(optimizer), bounds)
     start = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf, float)), start)
     watch = None if callback is None else lambda point: callback(point.params, point.cost)
     return driver.run(project(start, bounds), None, iterations, tolerance, watch)[0]
@@ -83,9 +89,10 @@ def minimize(
 class Driver:
     """An objective and a stepper, compiled once for any number of runs with data of the same shape."""
 
-    def __init__(self, objective: Objective, steps: Stepper, bounds: Any = None) -> None:
+    def __init__(self, objective: Objective, steps: Stepper, bounds: Any = None, jit: Jit = _jit) -> None:
         self._objective, self._steps, self._bounds = objective, steps, bounds
-        self._evaluate, self._propose = jax.jit(self._evaluate_traced), jax.jit(self._propose_traced)
+        self._evaluate = jit(self._evaluate_traced, "evaluate", lambda params, data: Point(params, 0, params, data, 0))
+        self._propose = jit(self._propose_traced, "propose", lambda point, state: (point.params, state))
         self._move = jax.jit(lambda params, step, direction: project(tree.add_scale(params, step, direction), bounds))
         self._slope, self._fresh = jax.jit(tree.vdot), jax.jit(steps.transform.init)
         self._evaluations = 0
@@ -151,9 +158,9 @@ class Driver:
         return residuals if _is_scalar(residuals) else half_square(residuals), extra
 
     def _evaluate_traced(self, params: Any, data: Any) -> Point:
-        (cost, (data, metrics)), gradient = jax.value_and_grad(self._cost, has_aux=True)(params, data)
+        (cost, (data, misfit)), gradient = jax.value_and_grad(self._cost, has_aux=True)(params, data)
         gradient = tree.scale(-1, free_part(tree.scale(-1, gradient), params, self._bounds))
-        return Point(params, jnp.where(jnp.isfinite(tree.sum(gradient)), cost, jnp.nan), gradient, data, metrics)
+        return Point(params, jnp.where(jnp.isfinite(tree.sum(gradient)), cost, jnp.nan), gradient, data, misfit)
 
     def _propose_traced(self, point: Point, state: Any) -> tuple[Any, Any]:
         def residuals(params: Any) -> Any:
@@ -169,7 +176,7 @@ class Driver:
             value=point.cost,
             grad=point.gradient,
             value_fn=lambda params: self._cost(params, point.data)[0],
-            residual_fn=residuals,
+            **({} if self._steps.curvature is None else {"residual_fn": residuals}),
         )
         return free_part(direction, point.params, self._bounds), state
 

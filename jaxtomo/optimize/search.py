@@ -18,7 +18,7 @@ class Trial(NamedTuple):
 
 
 def line_search(evaluate: Callable[[float], Trial], start: Trial, step: float, curvature: float) -> Trial | None:
-    """A step that meets the strong Wolfe conditions, else the lowest trial, else None if none is lower.
+    """A step that meets the Wolfe conditions, else the lowest trial, else None if none is lower.
 
     A trial that is not finite counts as too long.
     """
@@ -28,7 +28,7 @@ def line_search(evaluate: Callable[[float], Trial], start: Trial, step: float, c
         finite = math.isfinite(trial.cost) and math.isfinite(trial.slope)
         if not finite or trial.cost > start.cost + ARMIJO * step * start.slope or trial.cost >= low.cost:
             high = trial
-        elif abs(trial.slope) <= -curvature * start.slope or curvature >= 1:
+        elif _flat_enough(trial.slope / -start.slope, curvature):
             return trial
         else:
             if trial.slope * (trial.step - low.step) > 0:
@@ -38,6 +38,11 @@ def line_search(evaluate: Callable[[float], Trial], start: Trial, step: float, c
             break  # at a kink the slope never becomes small
         step = 4 * step if high is None else _between(low, high)
     return None if low is start else low
+
+
+def _flat_enough(slope: float, curvature: float) -> bool:
+    """A loose search takes the weak Wolfe condition, which can be met at the kinks of first arrivals."""
+    return curvature >= 1 or -curvature <= slope <= (curvature if curvature < 0.5 else math.inf)
 
 
 def _between(low: Trial, high: Trial) -> float:

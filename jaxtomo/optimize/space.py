@@ -78,7 +78,9 @@ class ModelSpace(NamedTuple):
         if basis == "nodes" or not len(scales):
             bases, surface = [Basis(None, None)], None
         else:
-            bases = [smoother(grid, tuple(s)) if basis == "smoothers" else splines(grid, tuple(s), smoothing) for s in scales]
+            bases = [
+                smoother(grid, tuple(s)) if basis == "smoothers" else splines(grid, tuple(s), smoothing) for s in scales
+            ]
         return cls(
             grid,
             start,

@@ -45,7 +45,15 @@ def residuals(sources: np.ndarray, receivers: np.ndarray, residual: np.ndarray, 
     limit = max(np.quantile(abs(milliseconds), 0.98), 1e3 * np.median(error))
     size = float(np.clip(20_000 / len(residual), 2, 30))
     dots = by_position.scatter(
-        receiver[some], source[some], size, milliseconds[some], marker="s", cmap="coolwarm", vmin=-limit, vmax=limit, lw=0
+        receiver[some],
+        source[some],
+        size,
+        milliseconds[some],
+        marker="s",
+        cmap="coolwarm",
+        vmin=-limit,
+        vmax=limit,
+        lw=0,
     )
     figure.colorbar(dots, label="Picked − predicted (ms)")
     by_position.set(xlabel=f"Receiver {receiver_name}", ylabel=f"Source {source_name}")

@@ -21,7 +21,12 @@ def section_height(grid: Grid) -> float:
 
 
 def draw_section(
-    axes: Axes, model: Model, label: str = "Velocity (m/s)", limits: Any = None, colours: str = COLOURS, alpha: Any = None
+    axes: Axes,
+    model: Model,
+    label: str = "Velocity (m/s)",
+    limits: Any = None,
+    colours: str = COLOURS,
+    alpha: Any = None,
 ) -> None:
     """A field under its ground, with a colour bar. The vertical axis is elevation where there is topography."""
     grid, sign = model.grid, vertical_sign(model)

@@ -39,4 +39,6 @@ def page(title: str, findings: list[str], plots: list[Plot], choices: list[str],
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     template = environment.from_string(files("jaxtomo.report").joinpath("page.html").read_text(encoding="utf-8"))
-    return template.render(title=title, findings=findings, plots=plots, choices=choices, config=config, version=__version__)
+    return template.render(
+        title=title, findings=findings, plots=plots, choices=choices, config=config, version=__version__
+    )

@@ -4,9 +4,9 @@ from jaxtomo.errors import InputError, suggestion
 from jaxtomo.io.table import Table
 from jaxtomo.workflows.first_break import FirstBreak
 from jaxtomo.workflows.method import Method
+from jaxtomo.workflows.slope import Ast, Past
 
-#: The first method whose columns a table has is its default.
-METHODS: dict[str, type[Method]] = {"first-break": FirstBreak}
+METHODS: dict[str, type[Method]] = {"past": Past, "ast": Ast, "first-break": FirstBreak}
 
 
 def named(name: str) -> type[Method]:
@@ -17,5 +17,5 @@ def named(name: str) -> type[Method]:
 
 
 def default_method(table: Table) -> str:
-    """The name of the method for a table. If none fits, that of the nearest, which will say what is missing."""
-    return next((name for name, method in METHODS.items() if table.has(*method.columns)), "first-break")
+    """The name of the method for a table. A column of slopes is never ignored for want of the other."""
+    return "past" if table.has("ps") or table.has("pr") else "first-break"

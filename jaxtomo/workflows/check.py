@@ -33,6 +33,8 @@ def check_gradient(config: Config) -> bool:
     for step, change, remainder in zip(taylor.steps, taylor.changes, taylor.remainders, strict=True):
         print(f"{step:10.1e} {change:18.3e} {remainder:12.3e}")
     verdict = {True: "passed", False: "FAILED"}
-    print(f"Taylor test {verdict[taylor.passed]}: order {taylor.order:.2f}, {taylor.error:.1e} from central differences.")
+    print(
+        f"Taylor test {verdict[taylor.passed]}: order {taylor.order:.2f}, {taylor.error:.1e} from central differences."
+    )
     print(f"Dot test {verdict[dot.passed]}: {dot.forward:.12g} against {dot.adjoint:.12g}, {dot.error:.1e} apart.")
     return taylor.passed and dot.passed

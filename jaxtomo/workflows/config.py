@@ -24,7 +24,13 @@ Lengths = Annotated[
     BeforeValidator(lambda value: [value, value] if isinstance(value, int | float) else value),
 ]
 # Keys that name a file, which is looked for beside the config.
-PATHS = (("data", "file"), ("start", "model"), ("synthetic", "file"))
+PATHS = (
+    ("data", "file"),
+    ("start", "model"),
+    ("model", "sea_floor"),
+    ("synthetic", "file"),
+    ("synthetic", "reflectors"),
+)
 
 
 class Section(BaseModel):
@@ -61,6 +67,8 @@ class ModelKeys(Section):
     min_velocity: Positive | None = None
     max_velocity: Positive | None = None
     fixed: list[Box] = []
+    sea_floor: float | str | None = None
+    water_velocity: Positive = 1500.0
 
 
 class Regularization(Section):
@@ -77,14 +85,23 @@ class Optimizer(Section):
     inner_iterations: Count = 10
 
 
+class Slope(Section):
+    error: Positive | None = None
+    focusing: Literal["weighted", "exact"] | None = None
+    station_spacing: Positive | None = None
+
+
 class Synthetic(Section):
-    model: Literal["weathered", "marmousi"] | None = None
+    model: Literal["weathered", "folded", "marmousi"] | None = None
     file: str | None = None
     smoothing: Weight = 50.0
     shots: Annotated[int, Field(ge=2)] = 20
     receiver_spacing: Positive | None = None
     max_offset: Positive | None = None
+    reflectors: str | None = None
+    picks: Count = 3000
     noise: Weight = 0.0
+    slope_noise: Weight = 0.0
     spikes: Annotated[float, Field(ge=0, le=1)] = 0.0
     spike_size: Range = [0.25, 0.6]
     seed: Annotated[int, Field(ge=0)] = 0
@@ -101,6 +118,7 @@ class Config(Section):
     model: ModelKeys = ModelKeys()
     regularization: Regularization = Regularization()
     optimizer: Optimizer = Optimizer()
+    slope: Slope = Slope()
 
     def to_toml(self) -> str:
         """The text of this config."""
@@ -170,9 +188,11 @@ def _override(keys: dict[str, Any], override: str) -> str:
         if not isinstance(keys := keys.setdefault(section, {}), dict):
             raise InputError(f"--set {override}: {section} is a value, not a table of keys")
     try:
-        keys[name] = text if key == "title" or tuple(key.split(".")) in PATHS else tomllib.loads(f"v = {text}")["v"]
+        keys[name] = tomllib.loads(f"v = {text}")["v"]
     except tomllib.TOMLDecodeError:
         keys[name] = _number_or_text(text)
+    if key == "title" and not isinstance(keys[name], str):
+        keys[name] = text
     return key
 
 
@@ -187,4 +207,4 @@ def _anchor(keys: dict[str, Any], folder: Path) -> None:
     for section, key in PATHS:
         name = keys[section].get(key) if isinstance(keys.get(section), dict) else None
         if isinstance(name, str) and not name.startswith(PREFIX):
-            keys[section][key] = str((folder / Path(name.strip("'\"")).expanduser()).resolve())
+            keys[section][key] = str((folder / Path(name).expanduser()).resolve())

@@ -14,6 +14,7 @@ from jaxtomo.model.surface import through
 from jaxtomo.objectives.first_break import FirstBreaks
 from jaxtomo.report import first_breaks as figures
 from jaxtomo.report.models import model_plot
+from jaxtomo.workflows.compiled import remembered
 from jaxtomo.workflows.config import Config, choose
 from jaxtomo.workflows.method import Method, Outcome
 from jaxtomo.workflows.schedule import FitToError, Stage
@@ -40,17 +41,11 @@ class Picks(NamedTuple):
     @classmethod
     def of(cls, table: Table, say: Callable[[str], None]) -> "Picks":
         sources, receivers, times = table.points("s", 0.0), table.points("r", 0.0), table.numbers("t")
-        used = np.ones(len(table), bool)
         reasons = {
-            "are marked not valid": table.numbers("valid", 1.0) == 0,
             "have zero offset": (sources == receivers).all(axis=1),
             "have a time that is not positive": times <= 0,
         }
-        for reason, bad in reasons.items():
-            if count := int((bad & used).sum()):
-                say(f"Left out: {count} of {len(table)} picks {reason}.")
-            used &= ~bad
-        return cls(sources, receivers, times, used)
+        return cls(sources, receivers, times, table.usable(reasons, say))
 
     def usable(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.sources[self.used], self.receivers[self.used], self.times[self.used]
@@ -58,8 +53,6 @@ class Picks(NamedTuple):
 
 class FirstBreak(Method):
     """Iterates at first order. Each stage corrects the picks by what second order adds in its model."""
-
-    columns = ("sx", "rx", "t")
 
     def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
         super().__init__(config, table, say)
@@ -69,16 +62,22 @@ class FirstBreak(Method):
         sources, receivers, times = self.picks.usable()
         self._check_units(np.linalg.norm(sources - receivers, axis=1) / times)
         self.error = self._error()
+        self.gap = min(map(sensor_spacing, (sources, receivers)))
         self.start = self._start()
         self.all_picks = self.gather(self.start, self.picks.sources, self.picks.receivers, self.picks.times, 1.0)
         self.data = self.observed = self.gather(self.start, sources, receivers, times, self.error)
 
         (depth, _), (dz, dx) = self.start.grid.extent, self.start.grid.spacing
-        widths = np.geomspace((depth / 4, depth), (dz, dx), 4)
+        finest = max(dz, self.gap / 4), max(dx, self.gap / 2)
+        # From the whole section down to the sensors' spacing; and thin layers, which the ground often has.
+        widths = [
+            *np.geomspace((depth / 4, depth), np.minimum(finest, (depth / 16, depth / 8)), 4),
+            (2 * dz, depth / 2),
+        ]
+        self.gains = [0.3] * len(config.model.scales) if config.model.scales else [0.3, 0.3, 0.4, 0.6, 0.2]
         choose(config.model, scales=[[tidy(z), tidy(x)] for z, x in widths])
         choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
         choose(config.optimizer, iterations=300, loss="huber")
-        self.gains = [0.3] * len(config.model.scales or ())
         self.schedule = FitToError(len(times), config.optimizer.iterations or 0, config.regularization.weight)
 
     def gather(self, model: Model, *picks: Any) -> Any:
@@ -125,31 +124,30 @@ class FirstBreak(Method):
         margin = 0.1 * (deepest - top) if max(depths[0].max(), depths[1].max()) > 0 else 0.0
         left, right = left - margin, right + margin
         top = min(top, through(ground, np.linspace(left, right, 1000)).min())
-        spacing = self.spacing(min(map(sensor_spacing, (sources, receivers))), bottom - top, right - left)
+        spacing = self.spacing(bottom - top, right - left)
         grid = choose_grid(self.config, (top, bottom), (left, right), spacing, self.say)
         surface = through(ground, grid.x) if self.config.data.topography else np.full(1, grid.z[0])
         level = np.ptp(surface) == 0 and (surface[0] <= grid.z[0] or given is not None)
         surface = None if level else surface.clip(grid.z[0], grid.z[-1])
         return choose_start(self.config, grid, surface, linear.velocity, linear.gradient, self.say)
 
-    def spacing(self, gap: float, depth: float, length: float) -> tuple[float, float]:
+    def spacing(self, depth: float, length: float) -> tuple[float, float]:
         """Two columns and four rows per sensor gap, or as near as the limit on work allows."""
         sources, receivers, _ = self.picks.usable()
         solves = min(len(np.unique(end, axis=0)) for end in (sources, receivers))
-        dx = max(min(gap / 2, length / 60), (2 * depth * length / np.clip(WORK / solves, *NODES)) ** 0.5)
+        dx = max(min(self.gap / 2, length / 100), (2 * depth * length / np.clip(WORK / solves, *NODES)) ** 0.5)
         return tidy(dx) / 2, tidy(dx)
 
     def residuals(self, velocity: Array, unknowns: Any, data: Any) -> tuple[Array, Any]:
         return data.residuals(velocity, order=1), data
 
     def refresh(self, velocity: np.ndarray, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Any]:
-        first, second = (np.asarray(_predict(self.observed, velocity, order)) for order in (1, 2))
-        return unknowns, data._replace(times=self.observed.times - (second - first))
+        return unknowns, data._replace(times=self.observed.times - np.asarray(_correction(self.observed, velocity)))
 
     def times(self, model: Model) -> np.ndarray:
         """The predicted time of every row."""
         picks = self.observed if self.picks.used.all() else self.all_picks
-        return np.asarray(_predict(picks, model.medium, 2))
+        return np.asarray(_second_order(picks, model.medium))
 
     def conclude(self, model: Model, unknowns: Any, data: Any) -> Outcome:
         picks, predicted = self.picks, self.times(model)
@@ -174,13 +172,13 @@ class FirstBreak(Method):
 
     def coverage(self, model: Model) -> np.ndarray:
         """The length of ray that each node answers for, in metres."""
-        return np.asarray(_ray_lengths(self.observed, model.medium))
+        return np.asarray(_ray_lengths(self.observed, model.medium)).clip(0)
 
     @classmethod
     def predict(cls, model: Model, table: Table, say: Callable[[str], None]) -> dict[str, np.ndarray]:
         sources, receivers = table.points("s", 0.0), table.points("r", 0.0)
         picks = FirstBreaks.on(model.grid, sources, receivers, np.zeros(len(table)), surface=model.surface)
-        predicted = np.asarray(_predict(picks, model.medium, 2))
+        predicted = np.asarray(_second_order(picks, model.medium))
         used = Picks.of(table, say).used if table.has("t") else np.ones(len(table), bool)
         return {"t_pred": predicted, "used": used}
 
@@ -189,7 +187,7 @@ class FirstBreak(Method):
         assert config.synthetic is not None
         sources, receivers = spread(model, config.synthetic)
         picks = FirstBreaks.on(model.grid, sources, receivers, np.zeros(len(sources)), surface=model.surface)
-        times = add_noise(np.asarray(_predict(picks, model.medium, 2), np.float64), config.synthetic)
+        times = add_noise(np.asarray(_second_order(picks, model.medium), np.float64), config.synthetic)
         return {"sx": sources[:, 1], "sz": sources[:, 0], "rx": receivers[:, 1], "rz": receivers[:, 0], "t": times}
 
 
@@ -200,9 +198,6 @@ _VERDICTS = {
     "overfitted": "the picks are overfitted, unless their error is smaller than stated.",
 }
 
-_predict = jax.jit(lambda picks, velocity, order: picks.predict(velocity, order), static_argnums=2)
-
-
-@jax.jit
-def _ray_lengths(picks: FirstBreaks, velocity: Array) -> Array:
-    return jax.grad(lambda slowness: picks.predict(1 / slowness, 1).sum())(1 / velocity).clip(0)
+_second_order = remembered(FirstBreaks.predict, "first breaks")
+_correction = remembered(lambda picks, v: picks.predict(v, 2) - picks.predict(v, 1), "first-break correction")
+_ray_lengths = remembered(lambda picks, v: jax.grad(lambda s: picks.predict(1 / s, 1).sum())(1 / v), "ray lengths")

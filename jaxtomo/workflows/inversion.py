@@ -18,12 +18,20 @@ from jaxtomo.optimize.driver import Driver, Point, on_host
 from jaxtomo.optimize.losses import half_square, robust
 from jaxtomo.optimize.penalties import shaping, tikhonov
 from jaxtomo.optimize.space import ModelSpace
+from jaxtomo.workflows.compiled import remembered
 from jaxtomo.workflows.method import Method
 from jaxtomo.workflows.schedule import Done, Stage
 from jaxtomo.workflows.setting import model_space
 
 # Tikhonov penalties are means; this makes a weight about as strong for them as for shaping.
 TIKHONOV_SCALE = 5.0
+# The keys that reach the objective only through its arguments, so that changing them compiles nothing.
+_NOT_TRACED = {
+    **dict.fromkeys(("title", "data", "synthetic", "start"), True),
+    "model": {"min_velocity", "max_velocity", "fixed"},
+    "regularization": {"weight"},
+    "optimizer": {"iterations"},
+}
 
 
 class Inputs(NamedTuple):
@@ -54,20 +62,21 @@ class Inversion:
         except InputError as error:
             raise InputError(f"optimizer.name: {error}") from None
         self.space = model_space(self.config, method.start, method.gains, say)
-        self.driver = Driver(self.objective, steps)
+        traced = self.config.model_dump_json(exclude=_NOT_TRACED)  # type: ignore[arg-type]
+        self.driver = Driver(self.objective, steps, jit=lambda f, name, like: remembered(f, name + traced, like))
         self._velocity = jax.jit(ModelSpace.velocity)
         penalty = self.config.regularization
         weight = "chosen by the fit" if penalty.weight is None else f"{penalty.weight:g}"
         say(f"Regularisation: {penalty.kind}, weight {weight}. Optimiser: {keys.name}, {keys.loss} loss.")
 
-    def objective(self, params: Any, inputs: Inputs) -> tuple[Any, tuple[Inputs, dict[str, Array]]]:
+    def objective(self, params: Any, inputs: Inputs) -> tuple[Any, tuple[Inputs, Array]]:
         """The residuals of data and penalty, as the driver takes them."""
         (coefficients, unknowns), keys = params, self.config.optimizer
         residuals, data = self.method.residuals(inputs.space.velocity(coefficients), unknowns, inputs.data)
         residuals = robust(residuals, keys.loss or "l2", keys.loss_scale)
         misfit = jnp.sqrt(2 * half_square(jax.lax.stop_gradient(residuals)) / residuals.size)
         penalty = inputs.weight * self._penalty(inputs.space, coefficients)
-        return (residuals, penalty), (inputs._replace(data=data), {"misfit": misfit})
+        return (residuals, penalty), (inputs._replace(data=data), misfit)
 
     def _penalty(self, space: ModelSpace, coefficients: Any) -> Array:
         kind, scales = self.config.regularization.kind, self.config.model.scales
@@ -92,11 +101,11 @@ class Inversion:
         point, done = self.driver.evaluate(params, inputs), list[Done]()
         if not np.isfinite(point.cost):
             raise InputError("the starting model cannot explain the picks: its misfit is not finite")
-        first, began = float(point.metrics["misfit"]), time.perf_counter()
+        first, began = float(point.misfit), time.perf_counter()
         rows.append((0, 0, "start", point.cost, first, 0.0))
 
         def watch(stage: Stage, point: Point) -> bool:
-            misfit = float(point.metrics["misfit"])
+            misfit = float(point.misfit)
             rows.append((len(rows), len(done) + 1, stage.label, point.cost, misfit, time.perf_counter() - began))
             bar.set_postfix_str(f"{stage.label}, misfit {misfit:.3g}", refresh=False)
             bar.update()
@@ -105,8 +114,10 @@ class Inversion:
         with tqdm(total=self.config.optimizer.iterations, desc="Inverting", disable=None, leave=False) as bar:
             while isinstance(stage := method.schedule.next(first, done), Stage):
                 params, inputs = self.begin(point.params, point.data.data, stage)
-                result, point = self.driver.run(params, inputs, stage.iterations, stage.tolerance, partial(watch, stage))
-                done.append(Done(stage, float(point.metrics["misfit"]), len(result.history) - 1, result.reason))
+                result, point = self.driver.run(
+                    params, inputs, stage.iterations, stage.tolerance, partial(watch, stage)
+                )
+                done.append(Done(stage, float(point.misfit), len(result.history) - 1, result.reason))
                 bar.write(f"  {stage.label}: misfit {done[-1].misfit:.3g} after {done[-1].iterations} iterations")
         model = method.start._replace(medium=on_host(self._velocity(self.space, point.params[0])))
         names = ("iteration", "stage", "label", "cost", "misfit", "seconds")

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -34,9 +34,6 @@ class Method(ABC):
 
     The constructor fills in what the config leaves open, and tells ``say`` what it chose.
     """
-
-    #: The columns by which its picks are recognised.
-    columns: ClassVar[tuple[str, ...]]
 
     start: Model
     #: The pytree of arrays that ``residuals`` reads.

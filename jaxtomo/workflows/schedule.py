@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 
 class Stage(NamedTuple):
     """One run of the driver."""
@@ -13,7 +15,9 @@ class Stage(NamedTuple):
     scales: tuple[int, ...] | None = None
     #: It ends early at this misfit, or when the cost falls by less than ``tolerance`` per iteration.
     target: float = 0.0
-    tolerance: float = 2e-3
+    tolerance: float = 0.0
+    #: Whether it is known to be the last.
+    last: bool = False
 
 
 class Done(NamedTuple):
@@ -50,7 +54,7 @@ class FitToError(NamedTuple):
             if len(done) >= HELD_STAGES:
                 return "the cost no longer falls"
             share = left if len(done) == HELD_STAGES - 1 else min(left, STAGE_ITERATIONS)
-            return Stage(f"weight {self.weight:.3g}", self.weight, share, tolerance=5e-4)
+            return Stage(f"weight {self.weight:.3g}", self.weight, share, tolerance=TOLERANCE)
         misfits = [start] + [stage.misfit for stage in done]
         gain = 1 - misfits[-1] / misfits[-2] if done and misfits[-2] > 0 else 1.0
         if misfits[-1] <= CLOSEST or (misfits[-1] <= 1 and gain < QUICK and len(done) > 1):
@@ -58,11 +62,35 @@ class FitToError(NamedTuple):
         if (gain < SLOW and len(done) > 2) or len(done) >= MAX_STAGES:
             return "less regularisation no longer improves the fit"
         weight = done[-1].stage.weight / RELAXATION if done else FIRST_WEIGHT * start * self.picks**0.5
-        return Stage(f"weight {weight:.3g}", weight, min(left, STAGE_ITERATIONS), target=CLOSEST)
+        return Stage(f"weight {weight:.3g}", weight, min(left, STAGE_ITERATIONS), target=CLOSEST, tolerance=TOLERANCE)
 
 
+class ByScale(NamedTuple):
+    """Free one scale after another, and then go on with all of them. Successive refinement frees only the finest."""
+
+    scales: list[list[float]]
+    refine: bool
+    iterations: int
+    weight: float
+
+    def next(self, start: float, done: list[Done]) -> Stage | str:
+        count = len(self.scales)
+        plan = [0, *range(count), *[count - 1] * (1 if self.refine else REPEATS)]
+        # Finer scales have more to learn, and get more of the iterations.
+        shares = np.cumsum([1 + 2 * scale / max(count - 1, 1) for scale in plan])
+        if len(done) == len(plan) or self.iterations == 0:
+            return "every scale has had its iterations"
+        scale, due = plan[len(done)], round(self.iterations * shares[len(done)] / shares[-1])
+        free = (scale,) if self.refine else tuple(range(scale + 1))
+        label = "{:g} x {:g} m".format(*self.scales[scale])
+        iterations = due - sum(stage.iterations for stage in done)
+        return Stage(label, self.weight, iterations, free, tolerance=TOLERANCE / 2, last=len(done) == len(plan) - 1)
+
+
+REPEATS = 3
 OUT_OF_ITERATIONS = "the limit of optimizer.iterations was reached"
-STAGE_ITERATIONS = 30
+STAGE_ITERATIONS = 35
+TOLERANCE = 5e-4
 HELD_STAGES = 3
 MAX_STAGES = 12
 FIRST_WEIGHT = 0.05
@@ -70,4 +98,4 @@ RELAXATION = 2.5
 # The least misfit sought, and the falls in misfit per stage that count as quick and as slow.
 CLOSEST = 0.6
 QUICK = 0.08
-SLOW = 0.03
+SLOW = 0.025

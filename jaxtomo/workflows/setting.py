@@ -7,10 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jaxtomo.errors import InputError
+from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.models import load_model
 from jaxtomo.io.public import locate
 from jaxtomo.model.grid import Grid, covering
 from jaxtomo.model.medium import Model
+from jaxtomo.model.surface import below_ground, through
 from jaxtomo.optimize.space import ModelSpace
 from jaxtomo.workflows.config import Config, choose
 
@@ -69,16 +71,41 @@ def choose_start(
     """``start.model`` on this grid, or else a velocity that grows linearly with depth under the ground."""
     if (given := given_start(config)) is not None:
         say(f"Start: {config.start.model}.")
-        return Model(given.on(grid), grid, surface)
+        return _flooded(config, Model(given.on(grid), grid, surface), say)
     keys = config.start
     choose(keys, gradient=tidy(gradient, 3) if keys.velocity is None else 0.0)
     choose(keys, velocity=tidy(velocity, 3))
     assert keys.velocity is not None and keys.gradient is not None
-    start = keys.velocity + keys.gradient * Model(np.empty(0), grid, surface).depth()
+    floor = sea_floor(config, grid)
+    start = keys.velocity + keys.gradient * Model(np.empty(0), grid, surface if floor is None else floor).depth()
     if start.min() <= 0:
         raise InputError(f"start.gradient: {keys.gradient:g} makes the velocity negative within the grid")
     say(f"Start: {keys.velocity:g} m/s at the ground, {keys.gradient:+g} m/s per metre of depth.")
-    return Model(start, grid, surface)
+    return _flooded(config, Model(start, grid, surface), say)
+
+
+def sea_floor(config: Config, grid: Grid) -> np.ndarray | None:
+    """The depth of ``model.sea_floor`` at each column."""
+    given = config.model.sea_floor
+    if given is None:
+        return None
+    floor = (
+        through(read_picks(locate(given)).points(""), grid.x)
+        if isinstance(given, str)
+        else np.full(grid.shape[1], given)
+    )
+    if floor.max() <= grid.z[0] or floor.min() >= grid.z[-1]:
+        raise InputError(
+            f"model.sea_floor: is outside the grid's z of {grid.z[0]:g} to {grid.z[-1]:g} m (z points down)"
+        )
+    return floor
+
+
+def _flooded(config: Config, model: Model, say: Callable[[str], None]) -> Model:
+    if (floor := sea_floor(config, model.grid)) is None:
+        return model
+    say(f"Water: {config.model.water_velocity:g} m/s, held fixed above the sea floor.")
+    return model._replace(medium=np.where(below_ground(model.grid, floor), model.medium, config.model.water_velocity))
 
 
 def model_space(config: Config, start: Model, gains: Sequence[float], say: Callable[[str], None]) -> ModelSpace:
@@ -89,7 +116,7 @@ def model_space(config: Config, start: Model, gains: Sequence[float], say: Calla
     assert keys.min_velocity is not None and keys.max_velocity is not None and keys.scales is not None
     if keys.min_velocity >= keys.max_velocity:
         raise InputError(f"model.min_velocity: {keys.min_velocity:g} is not below model.max_velocity")
-    fixed = np.zeros(grid.shape, bool)
+    fixed = ~below_ground(grid, sea_floor(config, grid))
     for box in keys.fixed:
         inside = np.ones(grid.shape, bool)
         for limits, position in zip((box.z, box.x), np.meshgrid(*grid.axes, indexing="ij"), strict=True):

@@ -20,7 +20,9 @@ def ground_points(sensors: np.ndarray) -> np.ndarray:
     ground, deep = points[~buried], points[buried]
     # The highest sensor in a hole need not be at its mouth.
     reach = 0.25 * sensor_spacing(points)
-    beneath = np.searchsorted(deep[:, 1], ground[:, 1] + reach, "right") - np.searchsorted(deep[:, 1], ground[:, 1] - reach)
+    beneath = np.searchsorted(deep[:, 1], ground[:, 1] + reach, "right") - np.searchsorted(
+        deep[:, 1], ground[:, 1] - reach
+    )
     in_hole = beneath >= 2
     if in_hole.all():
         return np.stack([np.full(len(ground), z.min()), ground[:, 1]], axis=-1)

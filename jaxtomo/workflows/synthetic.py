@@ -3,11 +3,16 @@
 import numpy as np
 
 from jaxtomo.errors import InputError
+from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.models import load_model
 from jaxtomo.io.public import locate, marmousi
 from jaxtomo.model import examples
 from jaxtomo.model.medium import Model
+from jaxtomo.model.sampling import sample
+from jaxtomo.objectives.demigration import demigrate
 from jaxtomo.workflows.config import Synthetic
+
+STEEPEST_DIP = np.radians(40)
 
 
 def true_model(keys: Synthetic) -> Model:
@@ -40,4 +45,38 @@ def add_noise(times: np.ndarray, keys: Synthetic) -> np.ndarray:
     """Gaussian noise on all times, and delays of ``spike_size`` on a share of them."""
     random = np.random.default_rng(keys.seed)
     noise = keys.noise * random.standard_normal(len(times))
-    return times + noise + (random.random(len(times)) < keys.spikes) * random.uniform(*sorted(keys.spike_size), len(times))
+    return (
+        times + noise + (random.random(len(times)) < keys.spikes) * random.uniform(*sorted(keys.spike_size), len(times))
+    )
+
+
+def facets(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
+    """Points and dips: those of ``synthetic.reflectors``, or random points on the model's contours of velocity."""
+    grid, random = model.grid, np.random.default_rng(keys.seed)
+    if keys.reflectors is not None:
+        table = read_picks(locate(keys.reflectors))
+        rows = np.arange(max(keys.picks, len(table))) % len(table)
+        return table.points("")[rows], np.radians(table.numbers("dip"))[rows]
+    from scipy.ndimage import gaussian_filter
+
+    points = grid.origin + random.uniform((0.08, 0.02), (0.92, 0.98), (keys.picks, 2)) * grid.extent
+    points = points[points[:, 0] > on_ground(model, points[:, 1])[:, 0] + 0.05 * grid.extent[0]]
+    dz, dx = np.gradient(model.medium, *grid.spacing)
+    zz, zx, xx = (np.asarray(sample(gaussian_filter(part, 3), grid, points)) for part in (dz * dz, dz * dx, dx * dx))
+    return points, np.clip(-0.5 * np.arctan2(2 * zx, zz - xx), -STEEPEST_DIP, STEEPEST_DIP)
+
+
+def slope_picks(model: Model, keys: Synthetic) -> dict[str, np.ndarray]:
+    """Demigrated picks at random offsets behind the source, with their true scatterers for scoring."""
+    (points, dips), random = facets(model, keys), np.random.default_rng(keys.seed + 1)
+    length = model.grid.extent[1]
+    longest = np.minimum(keys.max_offset or length / 3, 2.5 * (points[:, 0] - model.grid.z[0]))
+    snap = None if keys.receiver_spacing is None else (length / (keys.shots - 1), keys.receiver_spacing)
+    offsets = longest * random.uniform(0.05, 1, len(points))
+    picks = demigrate(model.medium, model.grid, points, dips, offsets, surface=model.surface, snap=snap)
+    if not len(picks.rows):
+        raise InputError("synthetic: no reflection reaches the line")
+    ps, pr = (slope + keys.slope_noise * random.standard_normal(len(slope)) for slope in (picks.ps, picks.pr))
+    ends = dict(zip(("sz", "sx", "rz", "rx"), (*picks.sources.T, *picks.receivers.T), strict=True))
+    truth = {"x_true": points[picks.rows, 1], "z_true": points[picks.rows, 0]}
+    return ends | {"t": add_noise(picks.t, keys), "ps": ps, "pr": pr} | truth

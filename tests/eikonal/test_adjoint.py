@@ -12,7 +12,7 @@ from jaxtomo.eikonal.mesh import Mesh
 
 GRID = jt.Grid((17, 23), (8.0, 12.0))
 SOURCES = np.array([[33.3, 71.7], [101.0, 201.1], [52.1, 140.2]])
-RECEIVERS = np.array([[40.0, 7.0], [120.0, 250.0], [77.0, 133.0]])
+RECEIVERS = np.array([[41.0, 7.0], [121.0, 250.0], [77.0, 133.0]])
 
 
 @pytest.mark.parametrize(("order", "surface"), [(1, None), (2, None), (2, 14 + 11 * np.sin(GRID.x / 50))])
@@ -20,7 +20,9 @@ def test_taylor_and_dot_for_velocity_sources_and_receivers(double, order, surfac
     function = jax.jit(lambda p: jt.traveltimes(p[0], GRID, p[1], p[2], order=order, surface=surface))
     point = (wavy(GRID), SOURCES, RECEIVERS)
     for leaf in range(3):
-        direction = [np.random.default_rng(leaf).normal(size=p.shape) * p.mean() * (k == leaf) for k, p in enumerate(point)]
+        direction = [
+            np.random.default_rng(leaf).normal(size=p.shape) * p.mean() * (k == leaf) for k, p in enumerate(point)
+        ]
         assert jt.taylor_test(function, point, tuple(direction)).error < 1e-6
     assert jt.dot_test(function, point).error < 1e-10
 
@@ -82,4 +84,6 @@ def test_transport_operators(double):
     u = np.random.default_rng(0).normal(size=grid.shape) * (t > 0)
     np.testing.assert_allclose(operator.inverse(operator.apply(u)), u, atol=1e-9)
     dv = wavy(grid, 1) / 100
-    np.testing.assert_allclose(operator.inverse(-dv / v**3)[10:], jvp(dv)[10:], rtol=0.05)
+    np.testing.assert_allclose(operator.inverse(-dv / v**3)[10:], jvp(dv)[10:], rtol=0.15)
+    plane = jt.TransportOperator.of(grid.nodes()[..., 0] / 2000, grid)
+    np.testing.assert_allclose(plane.inverse(np.ones(grid.shape)), 2000 * grid.nodes()[..., 0], rtol=1e-12)

@@ -1,0 +1,33 @@
+"""What the experiments share. Import it before JAX: it asks for one CPU device per core."""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(os.cpu_count()))
+
+import jax  # noqa: E402
+import numpy as np  # noqa: E402
+
+
+def fastest(*functions: Callable[[], Any], repeats: int = 5) -> list[float]:
+    """The least seconds of each function after a first call. They take turns, so that drift hits all alike."""
+    seconds = np.zeros((repeats + 1, len(functions)))
+    for row in seconds:
+        for k, function in enumerate(functions):
+            began = time.perf_counter()
+            jax.block_until_ready(function())
+            row[k] = time.perf_counter() - began
+    return seconds[1:].min(axis=0).tolist()
+
+
+def rms(values: Any) -> float:
+    """The root mean square."""
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def gradient_times(a: np.ndarray, b: np.ndarray, v0: float, gradient: tuple[float, float]) -> np.ndarray:
+    """The closed-form time between points in ``v = v0 + gradient · (z, x)``."""
+    g = np.hypot(*gradient)
+    return np.arccosh(1 + g * g * ((a - b) ** 2).sum(-1) / (2 * (v0 + a @ gradient) * (v0 + b @ gradient))) / g

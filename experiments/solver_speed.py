@@ -1,0 +1,66 @@
+"""Speed and error beside eikonalfm on smoothed Marmousi: 120 x 369 nodes, 96 surface sources, float32.
+
+The reference, eikonalfm on an 8 times finer grid, takes minutes and is kept in the user's cache.
+"""
+
+from functools import partial
+
+import common
+import eikonalfm
+import jax
+import numpy as np
+import pooch
+
+import jaxtomo as jt
+from jaxtomo.io.public import marmousi
+
+FINER = 8
+MODEL = marmousi()
+COLUMNS = np.linspace(0, MODEL.grid.shape[1] - 1, 96).round().astype(int)
+SOURCES = np.stack([np.zeros(len(COLUMNS)), MODEL.grid.x[COLUMNS]], axis=-1)
+
+
+def peer(finer: int = 1) -> np.ndarray:
+    """eikonalfm's factored second-order times, solved on a finer grid and taken on the model's nodes."""
+    grid = jt.Grid([(n - 1) * finer + 1 for n in MODEL.grid.shape], MODEL.grid.spacing[0] / finer)
+    v = np.ascontiguousarray(MODEL.on(grid), np.float64)
+    distance = np.linalg.norm(MODEL.grid.nodes() - SOURCES[:, None, None], axis=-1)
+    solve = partial(eikonalfm.factored_fast_marching, v, dx=grid.spacing, order=2)
+    return distance * np.stack([solve((0, column * finer))[::finer, ::finer].copy() for column in COLUMNS])
+
+
+def peer_alone(v: np.ndarray) -> None:
+    """Only eikonalfm's own work, for timing."""
+    for column in COLUMNS:
+        eikonalfm.factored_fast_marching(v, (0, column), MODEL.grid.spacing, 2)
+
+
+def reference() -> np.ndarray:
+    path = pooch.os_cache("jaxtomo") / "marmousi-reference.npy"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.save(path, peer(FINER).astype(np.float32))
+    return np.load(path)
+
+
+def main() -> None:
+    truth, v = reference(), jax.numpy.asarray(MODEL.medium)
+    print(f"eikonalfm: error {1e3 * common.rms(peer() - truth):.2f} ms")
+    for order in (1, 2):
+        solve = jax.jit(partial(jt.traveltimes, grid=MODEL.grid, sources=SOURCES, order=order))
+        at_surface = partial(
+            jt.traveltimes, grid=MODEL.grid, sources=SOURCES, receivers=MODEL.grid.nodes()[0], order=order
+        )
+        gradient = jax.jit(jax.value_and_grad(lambda v, times=at_surface: (times(v) ** 2).sum()))
+        theirs, ours, forward, both = common.fastest(
+            partial(peer_alone, MODEL.medium.astype(np.float64)),
+            *(partial(function, v) for function in (solve, jax.jit(at_surface), gradient)),
+        )
+        print(
+            f"order {order}: error {1e3 * common.rms(solve(v) - truth):.2f} ms; {theirs / ours:.1f} times eikonalfm's "
+            f"speed ({ours:.2f} s against {theirs:.2f} s); value and gradient {both / forward:.1f} forward solves"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+"""Figures of slope tomography."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from jaxtomo.model.medium import Model
+from jaxtomo.report.models import draw_section, section_height, vertical_sign
+from jaxtomo.report.page import Plot, canvas, plot
+
+MOST_BARS = 8000
+
+
+def model_plots(model: Model, points: np.ndarray, dips: np.ndarray) -> list[Plot]:
+    """The model alone, and with each scatterer as a bar along its dip."""
+    lit = model.grid.z <= np.quantile(points[:, 0], 0.99) + model.grid.spacing[0]
+    limits = np.nanpercentile(model.masked()[lit], (0.2, 99.8))
+    plain, barred = (canvas(section_height(model.grid)) for _ in range(2))
+    draw_section(plain.subplots(), model, limits=limits)
+    draw_section(axes := barred.subplots(), model, limits=limits)
+    some = slice(None, None, 1 + len(points) // MOST_BARS)
+    half = 0.005 * model.grid.extent[1] * np.stack([np.cos(dips[some]), np.sin(dips[some])], axis=-1)
+    bars = (points[some, None, ::-1] + half[:, None] * [[-1], [1]]) * [1, vertical_sign(model)]
+    axes.add_collection(LineCollection(list(bars), colors="black", linewidths=0.45), autolim=False)
+    caption = "Bars that line up are reflectors. Velocity is constrained above and among them, not below or beside."
+    return [
+        plot("model", "Velocity model", "The next figure shows where the picks constrain it.", plain),
+        plot("scatterers", "Scatterers and their dips", caption, barred),
+    ]
+
+
+def residuals(misses: np.ndarray) -> Plot:
+    """Histograms of picked less predicted ``[n, 3]``, for time and both slopes."""
+    figure = canvas(3)
+    classes = (("Two-way time", "ms", 1e3), ("Source slope", "µs/m", 1e6), ("Receiver slope", "µs/m", 1e6))
+    for axes, values, (name, unit, factor) in zip(figure.subplots(1, 3), misses.T, classes, strict=True):
+        limit = max(3 * np.quantile(abs(factor * values), 0.8), 1e-3)
+        axes.stairs(*np.histogram((factor * values).clip(-limit, limit), 41, (-limit, limit)), fill=True)
+        axes.set(title=name, xlabel=f"Picked − predicted ({unit})", ylabel="Picks (count)")
+    caption = "Each scatterer absorbs two of its three residuals, mostly that of time. The end bins hold all beyond."
+    return plot("residuals", "Residuals by class", caption, figure)

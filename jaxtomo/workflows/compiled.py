@@ -1,0 +1,67 @@
+"""Traced programs kept on disk beside JAX's compiled ones.
+
+JAX's cache is keyed by the lowered program, so on its own it saves the compilation but not the
+tracing, which for a small survey takes longer than the inversion.
+"""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+from jax import export
+
+from jaxtomo.errors import InputError
+from jaxtomo.io.text import replacing
+
+
+def remembered(function: Callable[..., Any], key: str, like: Callable[..., Any] = lambda *_: 0) -> Callable[..., Any]:
+    """``jax.jit(function)`` for this package's own code, traced once per machine.
+
+    ``key`` must name the function and all it closes over. ``like(*arguments)`` has the pytree
+    structure of its result, by default one array.
+    """
+    programs: dict[Any, Callable[..., Any]] = {}
+
+    def call(*arguments: Any) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        types = tuple(jax.typeof(leaf) for leaf in leaves)
+        if (structure, types) not in programs:
+
+            def flat(*leaves: Any) -> list[Any]:
+                return jax.tree.leaves(function(*structure.unflatten(leaves)))
+
+            programs[structure, types] = _program(jax.jit(flat), leaves, f"{key} {structure} {types}")
+        return jax.tree.structure(like(*arguments)).unflatten(programs[structure, types](*leaves))
+
+    return call
+
+
+def _program(jitted: Any, leaves: list[Any], key: str) -> Callable[..., Any]:
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    if not folder or "://" in folder:
+        return jitted
+    setting = f"{key} {_sources()} {jax.__version__} {jax.devices()} {jax.config.values['jax_enable_x64']}"
+    path = Path(folder) / f"traced-{hashlib.sha256(setting.encode()).hexdigest()}"
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        stored = b""
+    digest, program = stored[:32], stored[32:]
+    if hashlib.sha256(program).digest() != digest:
+        program = bytes(export.export(jitted)(*leaves).serialize())
+        with contextlib.suppress(InputError), replacing(path) as partial:
+            partial.write_bytes(hashlib.sha256(program).digest() + program)
+    exported = export.deserialize(bytearray(program))
+    devices = jax.devices()[: exported.nr_devices]
+    everywhere = jax.NamedSharding(jax.sharding.Mesh(devices, ("items",)), jax.P())  # type: ignore[arg-type]
+    return jax.jit(exported.call, in_shardings=everywhere, out_shardings=everywhere)
+
+
+@cache
+def _sources() -> str:
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
