@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jaxtomo.eikonal.dsr import dsr_traveltimes
     from jaxtomo.eikonal.operators import TransportOperator
     from jaxtomo.eikonal.traveltimes import solve_traveltimes, traveltimes
     from jaxtomo.errors import InputError
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from jaxtomo.model.grid import Grid
     from jaxtomo.model.sampling import sample
     from jaxtomo.objectives.demigration import demigrate
+    from jaxtomo.objectives.dsr import DsrPicks
     from jaxtomo.objectives.first_break import FirstBreaks
     from jaxtomo.objectives.slope import SlopePicks
     from jaxtomo.optimize.derivatives import dot_test, linearize, taylor_test
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "DsrPicks",
     "FirstBreaks",
     "Grid",
     "InputError",
@@ -33,6 +36,7 @@ __all__ = [
     "TransportOperator",
     "demigrate",
     "dot_test",
+    "dsr_traveltimes",
     "linearize",
     "load_model",
     "minimize",
@@ -47,6 +51,7 @@ __all__ = [
 
 # Names load on first use, so that the command line starts before JAX does.
 _HOMES = {
+    "eikonal.dsr": ["dsr_traveltimes"],
     "eikonal.operators": ["TransportOperator"],
     "eikonal.traveltimes": ["solve_traveltimes", "traveltimes"],
     "errors": ["InputError"],
@@ -54,6 +59,7 @@ _HOMES = {
     "model.grid": ["Grid"],
     "model.sampling": ["sample"],
     "objectives.demigration": ["demigrate"],
+    "objectives.dsr": ["DsrPicks"],
     "objectives.first_break": ["FirstBreaks"],
     "objectives.slope": ["SlopePicks"],
     "optimize.derivatives": ["dot_test", "linearize", "taylor_test"],

@@ -12,7 +12,12 @@ from typing import Any
 from jaxtomo import __version__
 from jaxtomo.errors import InputError
 
-DEMO = {"title": "Demo: a buried channel", "synthetic": {"model": "weathered", "shots": 16, "noise": 0.0003}}
+DEMO = {
+    "title": "Demo: slope tomography of a folded basin",
+    "method": "past",
+    "synthetic": {"model": "folded", "picks": 3000, "noise": 0.002, "slope_noise": 2e-6},
+    "optimizer": {"iterations": 100},
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -46,7 +51,7 @@ def _parser() -> argparse.ArgumentParser:
             )
         return sub
 
-    demo = command("demo", "invert picks made in a built-in model")
+    demo = command("demo", "run slope tomography on picks made in a built-in model")
     invert = command("invert", "turn a file of picks into a velocity model")
     invert.add_argument("file", help="an .sgt file or a table of picks")
     invert.add_argument("--method", help="by default, the one that suits the file")

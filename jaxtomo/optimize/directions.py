@@ -30,7 +30,7 @@ def stepper(optimizer: Any, learning_rate: float = 0.01, inner_iterations: int =
     if not isinstance(optimizer, str):
         return Stepper(optax.with_extra_args_support(optimizer), None)
     if optimizer == "lbfgs":
-        return Stepper(optax.lbfgs(memory_size=20, linesearch=None), 0.9)
+        return Stepper(optax.lbfgs(memory_size=40, linesearch=None), 0.9)
     if optimizer == "nlcg":
         return Stepper(conjugate_gradients(), 0.2, scaled=False)
     if optimizer == "descent":

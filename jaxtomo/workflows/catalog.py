@@ -2,11 +2,12 @@
 
 from jaxtomo.errors import InputError, suggestion
 from jaxtomo.io.table import Table
+from jaxtomo.workflows.dsr import Dsr
 from jaxtomo.workflows.first_break import FirstBreak
 from jaxtomo.workflows.method import Method
 from jaxtomo.workflows.slope import Ast, Past
 
-METHODS: dict[str, type[Method]] = {"past": Past, "ast": Ast, "first-break": FirstBreak}
+METHODS: dict[str, type[Method]] = {"first-break": FirstBreak, "dsr": Dsr, "past": Past, "ast": Ast}
 
 
 def named(name: str) -> type[Method]:

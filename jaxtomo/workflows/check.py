@@ -21,7 +21,7 @@ def check_gradient(config: Config) -> bool:
         method, _ = prepare(config, print)
         inversion, random = Inversion(method, print), np.random.default_rng(0)
         coefficients = [OFFSET * random.standard_normal(term.shape) for term in inversion.space.zeros()]
-        params, inputs = inversion.begin((coefficients, method.unknowns), method.data, Stage("check", 1.0, 0))
+        params, inputs = inversion.begin(coefficients, method.unknowns, method.data, Stage("check", 1.0, 0))
         compiled = jax.jit(lambda params, inputs: inversion.objective(params, inputs)[0])
 
         def residuals(params: Any) -> Any:

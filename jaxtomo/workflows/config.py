@@ -23,6 +23,7 @@ Lengths = Annotated[
     Field(min_length=2, max_length=2),
     BeforeValidator(lambda value: [value, value] if isinstance(value, int | float) else value),
 ]
+METHOD_SECTIONS = ("slope", "dsr")
 # Keys that name a file, which is looked for beside the config.
 PATHS = (
     ("data", "file"),
@@ -82,6 +83,7 @@ class Optimizer(Section):
     loss: Literal["l2", "huber", "cauchy"] | None = None
     loss_scale: Positive = 2.0
     learning_rate: Positive = 0.05
+    precondition: bool = True
     inner_iterations: Count = 10
 
 
@@ -89,6 +91,11 @@ class Slope(Section):
     error: Positive | None = None
     focusing: Literal["weighted", "exact"] | None = None
     station_spacing: Positive | None = None
+
+
+class DsrKeys(Section):
+    scheme: Literal["implicit", "explicit"] | None = None
+    noncausal: bool | None = None
 
 
 class Synthetic(Section):
@@ -119,10 +126,11 @@ class Config(Section):
     regularization: Regularization = Regularization()
     optimizer: Optimizer = Optimizer()
     slope: Slope = Slope()
+    dsr: DsrKeys = DsrKeys()
 
     def to_toml(self) -> str:
         """The text of this config."""
-        return tomli_w.dumps(self.model_dump(exclude_none=True))
+        return tomli_w.dumps({key: value for key, value in self.model_dump(exclude_none=True).items() if value != {}})
 
 
 def choose(section: Section, **defaults: Any) -> None:

@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from jaxtomo.errors import InputError
 from jaxtomo.model.medium import Model
+from jaxtomo.optimize.diagonal import sensitivity, step_sizes
 from jaxtomo.optimize.directions import stepper
 from jaxtomo.optimize.driver import Driver, Point, on_host
 from jaxtomo.optimize.losses import half_square, robust
@@ -30,7 +31,7 @@ _NOT_TRACED = {
     **dict.fromkeys(("title", "data", "synthetic", "start"), True),
     "model": {"min_velocity", "max_velocity", "fixed"},
     "regularization": {"weight"},
-    "optimizer": {"iterations"},
+    "optimizer": {"iterations", "precondition"},
 }
 
 
@@ -40,6 +41,14 @@ class Inputs(NamedTuple):
     space: ModelSpace
     weight: Any
     data: Any
+    #: The driver's parameters times these are the coefficients.
+    sizes: list[np.ndarray]
+    #: The size and the seed of white noise added to the residuals, which makes the gradient a probe of Jᵀ.
+    noise: Any
+    seed: Any
+
+    def coefficients(self, params: Any) -> list[Any]:
+        return [size * term for size, term in zip(self.sizes, params[0], strict=True)]
 
 
 class Inverted(NamedTuple):
@@ -71,10 +80,11 @@ class Inversion:
 
     def objective(self, params: Any, inputs: Inputs) -> tuple[Any, tuple[Inputs, Array]]:
         """The residuals of data and penalty, as the driver takes them."""
-        (coefficients, unknowns), keys = params, self.config.optimizer
+        coefficients, unknowns, keys = inputs.coefficients(params), params[1], self.config.optimizer
         residuals, data = self.method.residuals(inputs.space.velocity(coefficients), unknowns, inputs.data)
         residuals = robust(residuals, keys.loss or "l2", keys.loss_scale)
         misfit = jnp.sqrt(2 * half_square(jax.lax.stop_gradient(residuals)) / residuals.size)
+        residuals += inputs.noise * jax.random.rademacher(jax.random.key(inputs.seed, impl="rbg"), residuals.shape)
         penalty = inputs.weight * self._penalty(inputs.space, coefficients)
         return (residuals, penalty), (inputs._replace(data=data), misfit)
 
@@ -86,18 +96,32 @@ class Inversion:
         order, middle = (1, scales[0]) if kind == "tikhonov" else (2, scales[len(scales) // 2])
         return TIKHONOV_SCALE * tikhonov(space.change(coefficients), space.grid, order, middle)
 
-    def begin(self, params: Any, data: Any, stage: Stage) -> tuple[Any, Inputs]:
+    def begin(self, coefficients: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Inputs]:
         """The parameters and inputs at the start of a stage."""
-        velocity = on_host(self._velocity(self.space, params[0]))
-        unknowns, data = self.method.refresh(velocity, params[1], data, stage)
+        velocity = on_host(self._velocity(self.space, coefficients))
+        unknowns, data = self.method.refresh(velocity, unknowns, data, stage)
         active = [float(stage.scales is None or k in stage.scales) for k in range(len(self.space.bases))]
-        space = self.space._replace(active=np.array(active if len(active) > 1 else [1.0]))
-        return (params[0], unknowns), Inputs(space, np.asarray(stage.weight, np.float64), data)
+        space, ones = self.space._replace(active=np.array(active)), [np.ones_like(term) for term in coefficients]
+        inputs = Inputs(space, np.float64(stage.weight), data, ones, np.float64(0), np.int32(0))
+        if stage.iterations > 0 and self.config.optimizer.precondition:
+            damping = stage.weight**2 * (self.config.regularization.kind == "shaping")
+            sizes = step_sizes(self._sensitivity((coefficients, unknowns), inputs), damping)
+            inputs = inputs._replace(sizes=[size.astype(ones[0].dtype) for size in sizes])
+        return ([term / size for term, size in zip(coefficients, inputs.sizes, strict=True)], unknowns), inputs
+
+    def _sensitivity(self, params: Any, inputs: Inputs) -> list[np.ndarray]:
+        plain = self.driver.evaluate(params, inputs).gradient[0]
+
+        def probe(seed: int) -> list[np.ndarray]:
+            noisy = self.driver.evaluate(params, inputs._replace(noise=np.float64(1), seed=np.int32(seed)))
+            return [a - b for a, b in zip(noisy.gradient[0], plain, strict=True)]
+
+        return sensitivity(probe)
 
     def run(self) -> Inverted:
         """Invert, with a progress bar where there is a terminal."""
         method, rows = self.method, list[tuple[Any, ...]]()
-        params, inputs = self.begin((self.space.zeros(), method.unknowns), method.data, Stage("start", 0.0, 0))
+        params, inputs = self.begin(self.space.zeros(), method.unknowns, method.data, Stage("start", 0.0, 0))
         point, done = self.driver.evaluate(params, inputs), list[Done]()
         if not np.isfinite(point.cost):
             raise InputError("the starting model cannot explain the picks: its misfit is not finite")
@@ -113,13 +137,13 @@ class Inversion:
 
         with tqdm(total=self.config.optimizer.iterations, desc="Inverting", disable=None, leave=False) as bar:
             while isinstance(stage := method.schedule.next(first, done), Stage):
-                params, inputs = self.begin(point.params, point.data.data, stage)
+                params, inputs = self.begin(inputs.coefficients(point.params), point.params[1], point.data.data, stage)
                 result, point = self.driver.run(
                     params, inputs, stage.iterations, stage.tolerance, partial(watch, stage)
                 )
                 done.append(Done(stage, float(point.misfit), len(result.history) - 1, result.reason))
                 bar.write(f"  {stage.label}: misfit {done[-1].misfit:.3g} after {done[-1].iterations} iterations")
-        model = method.start._replace(medium=on_host(self._velocity(self.space, point.params[0])))
+        model = method.start._replace(medium=on_host(self._velocity(self.space, inputs.coefficients(point.params))))
         names = ("iteration", "stage", "label", "cost", "misfit", "seconds")
         history = {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
         return Inverted(model, point.params[1], point.data.data, stage, history)

@@ -3,15 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from jax import Array
 
+from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
 from jaxtomo.model.medium import Model
 from jaxtomo.report.page import Plot
-from jaxtomo.workflows.config import Config
+from jaxtomo.workflows.config import METHOD_SECTIONS, Config
 from jaxtomo.workflows.schedule import Schedule, Stage
 
 
@@ -35,6 +36,9 @@ class Method(ABC):
     The constructor fills in what the config leaves open, and tells ``say`` what it chose.
     """
 
+    #: The one of ``METHOD_SECTIONS`` that it reads.
+    section: ClassVar[str | None] = None
+
     start: Model
     #: The pytree of arrays that ``residuals`` reads.
     data: Any
@@ -46,6 +50,9 @@ class Method(ABC):
 
     def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
         self.config, self.table, self.say = config, table, say
+        for section in METHOD_SECTIONS:
+            if section != self.section and (keys := getattr(config, section).model_dump(exclude_none=True)):
+                raise InputError(f"{section}.{next(iter(keys))}: has no meaning for the method {config.method}")
 
     @abstractmethod
     def residuals(self, velocity: Array, unknowns: Any, data: Any) -> tuple[Array, Any]:

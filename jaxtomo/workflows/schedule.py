@@ -66,7 +66,7 @@ class FitToError(NamedTuple):
 
 
 class ByScale(NamedTuple):
-    """Free one scale after another, and then go on with all of them. Successive refinement frees only the finest."""
+    """The coarsest scale, then all of them; or, to ``refine``, one after another. Each stage refocuses the picks."""
 
     scales: list[list[float]]
     refine: bool
@@ -75,19 +75,19 @@ class ByScale(NamedTuple):
 
     def next(self, start: float, done: list[Done]) -> Stage | str:
         count = len(self.scales)
-        plan = [0, *range(count), *[count - 1] * (1 if self.refine else REPEATS)]
-        # Finer scales have more to learn, and get more of the iterations.
-        shares = np.cumsum([1 + 2 * scale / max(count - 1, 1) for scale in plan])
+        # A coarse model that is fitted for long bends itself to explain fine structure, so sums move on early.
+        plan = [0, *range(count), count - 1] if self.refine else [0, *[count - 1] * REPEATS]
+        shares = np.cumsum([1 + k * (0.5 if self.refine else 1) for k in range(len(plan))])
         if len(done) == len(plan) or self.iterations == 0:
             return "every scale has had its iterations"
         scale, due = plan[len(done)], round(self.iterations * shares[len(done)] / shares[-1])
         free = (scale,) if self.refine else tuple(range(scale + 1))
-        label = "{:g} x {:g} m".format(*self.scales[scale])
+        label = "down to {:g} x {:g} m".format(*self.scales[scale])
         iterations = due - sum(stage.iterations for stage in done)
         return Stage(label, self.weight, iterations, free, tolerance=TOLERANCE / 2, last=len(done) == len(plan) - 1)
 
 
-REPEATS = 3
+REPEATS = 4
 OUT_OF_ITERATIONS = "the limit of optimizer.iterations was reached"
 STAGE_ITERATIONS = 35
 TOLERANCE = 5e-4

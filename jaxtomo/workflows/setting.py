@@ -1,11 +1,11 @@
 """The grid, the starting model and the model space that a config asks for, given a method's defaults."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from jaxtomo.eikonal.batching import machine_memory
 from jaxtomo.errors import InputError
 from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.models import load_model
@@ -23,11 +23,6 @@ BYTES_PER_NODE = 4000
 def tidy(value: float, digits: int = 2) -> float:
     """Rounded to a few significant digits."""
     return float(f"{value:.{digits}g}")
-
-
-def machine_memory() -> int:
-    """Bytes of physical memory, or a modest guess where the system does not say."""
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 2**33
 
 
 def given_start(config: Config) -> Model | None:

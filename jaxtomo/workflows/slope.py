@@ -30,7 +30,7 @@ SAMPLE = 30_000
 # Errors are widened to the scatter of the residuals, and narrowed to no less than this share.
 NARROWEST = 0.1
 # A scatterer's unknowns in AST are scaled to this curvature of the cost, near that of the model's.
-POSITION_SCALE = 10.0
+POSITION_SCALE = 1.0
 OUTLIER = 5.0
 
 
@@ -62,6 +62,7 @@ class Placed(NamedTuple):
 class Past(Method):
     """Iterates at first order, with the tables corrected at each stage by what second order adds."""
 
+    section = "slope"
     joint: ClassVar[bool] = False
 
     def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
@@ -88,9 +89,9 @@ class Past(Method):
             config.model, scales=[[tidy(depth / 5), tidy(depth / 2)], [tidy(depth / 15), tidy(depth / 6)], [dz, 2 * dx]]
         )
         choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "curvature", weight=1.0)
-        choose(config.optimizer, iterations=450, loss="cauchy")
+        choose(config.optimizer, iterations=240, loss="cauchy")
         scales = config.model.scales or []
-        self.gains = [0.2 * (z / scales[0][0]) ** 0.5 for z, _ in scales]
+        self.gains = [0.1 * (z / scales[0][0]) ** 0.35 for z, _ in scales]
         count = 1 if config.model.basis == "nodes" else len(scales)
         self.schedule = ByScale(
             scales[:count], refined, config.optimizer.iterations or 0, config.regularization.weight or 0

@@ -1,0 +1,41 @@
+"""Marmousi by DSR and by standard tomography, clean and with spiky errors: ``dsr_tomography.py [CASES]``."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import jaxtomo as jt
+
+CONFIG = Path(__file__).parents[1] / "configs" / "marmousi_dsr.toml"
+# The regularisation, the share of picks that are 250 to 600 ms late, and the loss.
+CASES = (("shaping", 0, "huber"), ("shaping", 0.03, "l2"), ("shaping", 0.03, "cauchy"), ("tikhonov", 0, "huber"))
+CASES += (("tikhonov", 0.03, "l2"),)
+
+
+def error(v: np.ndarray, truth: np.ndarray, grid: jt.Grid) -> float:
+    """RMS per cent in the top kilometre."""
+    return 100 * float(np.sqrt(np.mean((v / truth - 1)[grid.z <= 1000] ** 2)))
+
+
+def run(method: str, kind: str, spikes: float, loss: str, out: Path) -> None:
+    keys = f"method={method} regularization.kind={kind} synthetic.spikes={spikes} optimizer.loss={loss}"
+    command = [sys.executable, "-m", "jaxtomo", "run", str(CONFIG), "--out", str(out)]
+    began = time.perf_counter()
+    subprocess.run(command + [f"--set={key}" for key in keys.split()], check=True, capture_output=True)
+    seconds, (truth, grid, _) = time.perf_counter() - began, jt.load_model(out / "true_model.npz")
+    start, result = (
+        error(1500 + grid.z[:, None], truth, grid),
+        error(jt.load_model(out / "model.npz").on(grid), truth, grid),
+    )
+    print(f"{keys}: {result:.1f} % (start {start:.1f} %), {seconds:.0f} s", flush=True)
+
+
+if __name__ == "__main__":
+    for case in CASES[: int(sys.argv[1]) if len(sys.argv) > 1 else None]:
+        for method in ("dsr", "first-break"):
+            with tempfile.TemporaryDirectory() as temporary:
+                run(method, *case, Path(temporary))
