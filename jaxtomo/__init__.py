@@ -8,16 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxtomo.eikonal.dsr import dsr_traveltimes
+    from jaxtomo.eikonal.image_rays import image_rays
     from jaxtomo.eikonal.operators import TransportOperator
     from jaxtomo.eikonal.traveltimes import solve_traveltimes, traveltimes
     from jaxtomo.errors import InputError
+    from jaxtomo.imaging.time_depth import image_to_depth, time_migration_velocity
     from jaxtomo.io.models import load_model
+    from jaxtomo.model.dix import dix_velocity
     from jaxtomo.model.grid import Grid
     from jaxtomo.model.sampling import sample
     from jaxtomo.objectives.demigration import demigrate
     from jaxtomo.objectives.dsr import DsrPicks
     from jaxtomo.objectives.first_break import FirstBreaks
     from jaxtomo.objectives.slope import SlopePicks
+    from jaxtomo.objectives.time_to_depth import DixSection
     from jaxtomo.optimize.derivatives import dot_test, linearize, taylor_test
     from jaxtomo.optimize.driver import minimize
     from jaxtomo.optimize.losses import robust
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "DixSection",
     "DsrPicks",
     "FirstBreaks",
     "Grid",
@@ -35,8 +40,11 @@ __all__ = [
     "SlopePicks",
     "TransportOperator",
     "demigrate",
+    "dix_velocity",
     "dot_test",
     "dsr_traveltimes",
+    "image_rays",
+    "image_to_depth",
     "linearize",
     "load_model",
     "minimize",
@@ -46,22 +54,27 @@ __all__ = [
     "solve_traveltimes",
     "taylor_test",
     "tikhonov",
+    "time_migration_velocity",
     "traveltimes",
 ]
 
 # Names load on first use, so that the command line starts before JAX does.
 _HOMES = {
     "eikonal.dsr": ["dsr_traveltimes"],
+    "eikonal.image_rays": ["image_rays"],
     "eikonal.operators": ["TransportOperator"],
     "eikonal.traveltimes": ["solve_traveltimes", "traveltimes"],
     "errors": ["InputError"],
+    "imaging.time_depth": ["image_to_depth", "time_migration_velocity"],
     "io.models": ["load_model"],
+    "model.dix": ["dix_velocity"],
     "model.grid": ["Grid"],
     "model.sampling": ["sample"],
     "objectives.demigration": ["demigrate"],
     "objectives.dsr": ["DsrPicks"],
     "objectives.first_break": ["FirstBreaks"],
     "objectives.slope": ["SlopePicks"],
+    "objectives.time_to_depth": ["DixSection"],
     "optimize.derivatives": ["dot_test", "linearize", "taylor_test"],
     "optimize.driver": ["minimize"],
     "optimize.losses": ["robust"],

@@ -39,22 +39,17 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"jaxtomo {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, text: str, settings: bool = True) -> argparse.ArgumentParser:
+    def command(name: str, text: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=text, description=text)
-        if settings:
-            sub.add_argument(
-                "--set",
-                action="append",
-                default=[],
-                metavar="KEY=VALUE",
-                help="a config key, such as data.error=0.0005",
-            )
+        sub.add_argument(
+            "--set", action="append", default=[], metavar="KEY=VALUE", help="a config key, as data.error=0.001"
+        )
         return sub
 
     demo = command("demo", "run slope tomography on picks made in a built-in model")
     invert = command("invert", "turn a file of picks into a velocity model")
-    invert.add_argument("file", help="an .sgt file or a table of picks")
-    invert.add_argument("--method", help="by default, the one that suits the file")
+    invert.add_argument("file", help="first breaks, slope picks or RMS velocities")
+    invert.add_argument("--method", help="first-break, dsr, past, ast or time-to-depth; by default it suits the file")
     run = command("run", "invert as a config says")
     for sub in (demo, invert, run):
         default = Path("jaxtomo-demo") if sub is demo else None
@@ -62,7 +57,7 @@ def _parser() -> argparse.ArgumentParser:
             "--out", type=Path, default=default, required=not default, metavar="DIR", help="the run folder"
         )
         sub.add_argument("--overwrite", action="store_true", help="replace a finished run in that folder")
-    predict = command("predict", "write what a model predicts for a file of picks", settings=False)
+    predict = command("predict", "write what a model predicts for a file of picks")
     predict.add_argument("model", type=Path, help="a model.npz")
     predict.add_argument("picks", type=Path, help="an .sgt file or a table of picks")
     predict.add_argument("--out", type=Path, required=True, metavar="FILE.csv", help="the table to write")
@@ -95,7 +90,7 @@ def _dispatch(args: argparse.Namespace) -> int:
     if args.command == "predict":
         from jaxtomo.workflows.predict import predict
 
-        predict(args.model, args.picks, args.out)
+        predict(args.model, args.picks, args.out, make_config({}, args.set))
         return 0
     if args.command == "check-gradient":
         from jaxtomo.workflows.check import check_gradient

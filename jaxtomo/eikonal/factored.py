@@ -49,14 +49,14 @@ def from_points(medium: Isotropic, sources: Array, order: int, max_rounds: int) 
     if order == 2:
         stencil = upwind(uniform, exact)
         weight = winning_triangle(uniform, stencil).weight(*stencil.parents(exact))
-        extra += _truncation(medium, t, scale * _sag(mesh, interior(exact), stencil, weight))
+        extra += truncation(medium, t, scale * _sag(mesh, interior(exact), stencil, weight))
         t, second = solve(medium, jnp.maximum(extra, floor), seed, max_rounds)
         status = Status(status.converged & second.converged, status.rounds + second.rounds)
     times = interior(t)
     return Fronts(times, jnp.where(near, near_ratio, times / jnp.where(near, 1, interior(exact))), status)
 
 
-def _truncation(medium: Isotropic, t: Array, factored: Array) -> Array:
+def truncation(medium: Isotropic, t: Array, factored: Array) -> Array:
     """What first order misses, less the ``factored`` part that is made good already."""
     stencil = upwind(medium, t)
     triangle, parents = winning_triangle(medium, stencil), stencil.parents(t)

@@ -57,7 +57,7 @@ class Stencil(NamedTuple):
 
     def inherit(self, field: Array) -> Array:
         """``W field``, from a field with a halo."""
-        straight, diagonal = self.parents(field)
+        straight, diagonal = _gather(self, (field,))
         return straight + abs(self.weight) * (diagonal - straight)
 
     def bequeath(self, field: Array) -> Array:
@@ -66,8 +66,7 @@ class Stencil(NamedTuple):
         return _parents_transposed((self, [field[0, 0]]), shares)[1][0]
 
 
-@jax.custom_vjp
-def _parents(stencil: Stencil, fields: tuple[Array, ...]) -> tuple[Array, Array]:
+def _gather(stencil: Stencil, fields: tuple[Array, ...]) -> tuple[Array, Array]:
     fields = stored(fields)
 
     def among(side: int, chosen: Any) -> Any:
@@ -98,6 +97,7 @@ def _parents_transposed(saved: Any, cotangents: tuple[Array, Array]) -> tuple[No
     return None, tuple(t if len(like) > 1 else t.sum(2, keepdims=True) for t, like in zip(totals, lanes, strict=True))
 
 
+_parents = jax.custom_vjp(_gather)
 _parents.defvjp(_parents_forward, _parents_transposed)
 
 

@@ -11,9 +11,22 @@ from jaxtomo.model.medium import Model
 
 PREFIX = "public:"
 _MODELS = "aaspip/data/8f94e5bd2de539d997f438d4c6fd912d181796b2/"
+_MADAGASCAR = "ahay/src/24dce85a3f6f4954f60452e7acdb03ab52a57809/book/data/"
 _GIMLI = "gimli-org/gimli/"
 # Each name's repository, commit and path, and its SHA-256. docs/data.md gives credits and licences.
 FILES = {
+    "models/gulf-vnmo.bin": (
+        _MODELS + "gulf-vnmo.bin",
+        "15273b4389aa2cfc1b910861213f93e17497abf11c212fccb807095683465ddd",
+    ),
+    "field/cant12_handvels.txt": (
+        _MADAGASCAR + "cant12/vel/handvels.txt",
+        "b563ed4ae04b43d6a79274614348d425ae2a327ae7568cdf5aa9b3ae09f569db",
+    ),
+    "field/alaska_31-81_vpick.txt": (
+        _MADAGASCAR + "alaska/line31-81/vpickorig.txt",
+        "5d9439cf07c2d93186460aa5f3359353d888729df4b80066d4ec63422e6cb083",
+    ),
     "models/marmvz.bin": (
         _MODELS + "marmvz.bin",
         "58d792988bef399be1424bf4852ec9bcb3b518b8c35c9c8c6bad67f28a61123d",

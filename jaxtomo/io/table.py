@@ -24,6 +24,10 @@ class Table:
     lines: np.ndarray
     #: Surveyed points ``(z, x)`` that the file lists, whether or not a pick uses them.
     positions: np.ndarray | None = None
+    #: The shape ``(samples, traces)``, if the rows are those of a whole section.
+    section: tuple[int, ...] | None = None
+    #: The ``data`` keys for the units that the format leaves open.
+    unstated: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -61,7 +65,8 @@ class Table:
     def require(self, good: np.ndarray, problem: str) -> None:
         """Raise for the first row that is not good."""
         if not good.all():
-            raise InputError(f"{self.path}, line {self.lines[~good][0]}: {problem}")
+            line = self.lines[~good][0]
+            raise InputError(f"{self.path}, line {line}: {problem}" if line else f"{self.path}: {problem}")
 
 
 def parse_table(text: str, path: Path) -> Table:

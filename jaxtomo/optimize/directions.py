@@ -45,10 +45,27 @@ def stepper(optimizer: Any, learning_rate: float = 0.01, inner_iterations: int =
 
 def optax_names() -> list[str]:
     """The optax optimisers that need only a learning rate."""
-    return (
-        "adabelief adadelta adagrad adam adamax adamw adan amsgrad lamb lion nadam nadamw novograd radam "
-        "rmsprop rprop sgd sign_sgd yogi"
-    ).split()
+    return [
+        "adabelief",
+        "adadelta",
+        "adagrad",
+        "adam",
+        "adamax",
+        "adamw",
+        "adan",
+        "amsgrad",
+        "lamb",
+        "lion",
+        "nadam",
+        "nadamw",
+        "novograd",
+        "radam",
+        "rmsprop",
+        "rprop",
+        "sgd",
+        "sign_sgd",
+        "yogi",
+    ]
 
 
 def conjugate_gradients() -> optax.GradientTransformationExtraArgs:

@@ -33,7 +33,7 @@ def draw_section(
     (dz, dx), z, x = grid.spacing, grid.z, grid.x
     low, high = (np.nanmin(model.masked()), np.nanmax(model.masked())) if limits is None else limits
     extent = (x[0] - dx / 2, x[-1] + dx / 2, sign * (z[-1] + dz / 2), sign * (z[0] - dz / 2))
-    shape: Any = "equal" if 2.0 / 8.2 < grid.extent[0] / grid.extent[1] else "auto"
+    shape: Any = "equal" if grid.extent[0] / grid.extent[1] > 2.0 / 8.2 else "auto"
     image = axes.imshow(model.medium, colours, None, aspect=shape, interpolation="bilinear", extent=extent)
     image.set_clim(low, high)
     if alpha is not None:

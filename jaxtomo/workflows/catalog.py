@@ -6,8 +6,15 @@ from jaxtomo.workflows.dsr import Dsr
 from jaxtomo.workflows.first_break import FirstBreak
 from jaxtomo.workflows.method import Method
 from jaxtomo.workflows.slope import Ast, Past
+from jaxtomo.workflows.time_to_depth import TimeToDepth
 
-METHODS: dict[str, type[Method]] = {"first-break": FirstBreak, "dsr": Dsr, "past": Past, "ast": Ast}
+METHODS: dict[str, type[Method]] = {
+    "first-break": FirstBreak,
+    "dsr": Dsr,
+    "past": Past,
+    "ast": Ast,
+    "time-to-depth": TimeToDepth,
+}
 
 
 def named(name: str) -> type[Method]:
@@ -19,4 +26,6 @@ def named(name: str) -> type[Method]:
 
 def default_method(table: Table) -> str:
     """The name of the method for a table. A column of slopes is never ignored for want of the other."""
+    if (table.has("v") or table.has("velocity")) and not table.has("sx"):
+        return "time-to-depth"
     return "past" if table.has("ps") or table.has("pr") else "first-break"

@@ -23,7 +23,11 @@ Lengths = Annotated[
     Field(min_length=2, max_length=2),
     BeforeValidator(lambda value: [value, value] if isinstance(value, int | float) else value),
 ]
-METHOD_SECTIONS = ("slope", "dsr")
+# The sections and keys that only some methods read.
+METHOD_KEYS = ("slope", "dsr", "time_to_depth", "data.error")
+VELOCITY_KEYS = tuple(
+    f"data.{key}" for key in ("cmp_spacing", "time_unit", "velocity_unit", "one_way", "samples", "time_step")
+)
 # Keys that name a file, which is looked for beside the config.
 PATHS = (
     ("data", "file"),
@@ -42,6 +46,12 @@ class Data(Section):
     file: str | None = None
     error: Positive | None = None
     topography: bool = True
+    cmp_spacing: Positive | None = None
+    time_unit: Literal["s", "ms"] | None = None
+    velocity_unit: Literal["m/s", "km/s", "ft/s"] | None = None
+    one_way: bool | None = None
+    samples: Annotated[int, Field(ge=2)] | None = None
+    time_step: Positive | None = None
 
 
 class GridKeys(Section):
@@ -64,6 +74,7 @@ class Box(Section):
 class ModelKeys(Section):
     basis: Literal["smoothers", "splines", "nodes"] = "smoothers"
     scales: Annotated[list[Lengths], Field(min_length=1)] | None = None
+    gains: list[Weight] | None = None
     smoothing: Weight = 0.0
     min_velocity: Positive | None = None
     max_velocity: Positive | None = None
@@ -83,7 +94,7 @@ class Optimizer(Section):
     loss: Literal["l2", "huber", "cauchy"] | None = None
     loss_scale: Positive = 2.0
     learning_rate: Positive = 0.05
-    precondition: bool = True
+    precondition: bool | None = None
     inner_iterations: Count = 10
 
 
@@ -96,6 +107,12 @@ class Slope(Section):
 class DsrKeys(Section):
     scheme: Literal["implicit", "explicit"] | None = None
     noncausal: bool | None = None
+
+
+class TimeToDepthKeys(Section):
+    time_smoothing: Weight | None = None
+    lateral_smoothing: Weight | None = None
+    error: Positive | None = None
 
 
 class Synthetic(Section):
@@ -127,6 +144,7 @@ class Config(Section):
     optimizer: Optimizer = Optimizer()
     slope: Slope = Slope()
     dsr: DsrKeys = DsrKeys()
+    time_to_depth: TimeToDepthKeys = TimeToDepthKeys()
 
     def to_toml(self) -> str:
         """The text of this config."""

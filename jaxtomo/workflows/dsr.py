@@ -21,7 +21,7 @@ LEVEL = 0.1
 class Dsr(FirstBreak):
     """One solve for all shots, which must lie with the receivers on one level."""
 
-    section = "dsr"
+    reads = ("dsr", "data.error")
 
     def gather(self, model: Model, *picks: Any) -> DsrPicks:
         sources, receivers, times, error = picks

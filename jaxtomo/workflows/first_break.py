@@ -74,10 +74,10 @@ class FirstBreak(Method):
             *np.geomspace((depth / 4, depth), np.minimum(finest, (depth / 16, depth / 8)), 4),
             (2 * dz, depth / 2),
         ]
-        self.gains = [0.3] * len(config.model.scales) if config.model.scales else [0.3, 0.3, 0.4, 0.6, 0.2]
+        choose(config.model, gains=[0.3] * len(config.model.scales) if config.model.scales else [0.3, 0.3, 0.4, 0.6, 0.2])
         choose(config.model, scales=[[tidy(z), tidy(x)] for z, x in widths])
         choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
-        choose(config.optimizer, iterations=300, loss="huber")
+        choose(config.optimizer, iterations=300, loss="huber", precondition=False)
         self.schedule = FitToError(len(times), config.optimizer.iterations or 0, config.regularization.weight)
 
     def gather(self, model: Model, *picks: Any) -> Any:
@@ -175,7 +175,7 @@ class FirstBreak(Method):
         return np.asarray(_ray_lengths(self.observed, model.medium)).clip(0)
 
     @classmethod
-    def predict(cls, model: Model, table: Table, say: Callable[[str], None]) -> dict[str, np.ndarray]:
+    def predict(cls, model: Model, table: Table, config: Config, say: Callable[[str], None]) -> dict[str, np.ndarray]:
         sources, receivers = table.points("s", 0.0), table.points("r", 0.0)
         picks = FirstBreaks.on(model.grid, sources, receivers, np.zeros(len(table)), surface=model.surface)
         predicted = np.asarray(_second_order(picks, model.medium))

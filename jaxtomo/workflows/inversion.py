@@ -29,7 +29,7 @@ TIKHONOV_SCALE = 5.0
 # The keys that reach the objective only through its arguments, so that changing them compiles nothing.
 _NOT_TRACED = {
     **dict.fromkeys(("title", "data", "synthetic", "start"), True),
-    "model": {"min_velocity", "max_velocity", "fixed"},
+    "model": {"min_velocity", "max_velocity", "fixed", "gains", "sea_floor", "water_velocity"},
     "regularization": {"weight"},
     "optimizer": {"iterations", "precondition"},
 }
@@ -70,7 +70,7 @@ class Inversion:
             steps = stepper(keys.name, keys.learning_rate, keys.inner_iterations)
         except InputError as error:
             raise InputError(f"optimizer.name: {error}") from None
-        self.space = model_space(self.config, method.start, method.gains, say)
+        self.space = model_space(self.config, method.start, say)
         traced = self.config.model_dump_json(exclude=_NOT_TRACED)  # type: ignore[arg-type]
         self.driver = Driver(self.objective, steps, jit=lambda f, name, like: remembered(f, name + traced, like))
         self._velocity = jax.jit(ModelSpace.velocity)

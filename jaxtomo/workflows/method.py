@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
 from jaxtomo.model.medium import Model
 from jaxtomo.report.page import Plot
-from jaxtomo.workflows.config import METHOD_SECTIONS, Config
+from jaxtomo.workflows.config import METHOD_KEYS, VELOCITY_KEYS, Config, Section
 from jaxtomo.workflows.schedule import Schedule, Stage
 
 
@@ -36,8 +37,8 @@ class Method(ABC):
     The constructor fills in what the config leaves open, and tells ``say`` what it chose.
     """
 
-    #: The one of ``METHOD_SECTIONS`` that it reads.
-    section: ClassVar[str | None] = None
+    #: Those of ``METHOD_KEYS`` and ``VELOCITY_KEYS`` that it reads.
+    reads: ClassVar[tuple[str, ...]] = ("data.error",)
 
     start: Model
     #: The pytree of arrays that ``residuals`` reads.
@@ -45,14 +46,16 @@ class Method(ABC):
     #: What is inverted beside the model.
     unknowns: Any = ()
     schedule: Schedule
-    #: For each of ``model.scales``, the expected size of its change in log velocity.
-    gains: list[float]
 
     def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
         self.config, self.table, self.say = config, table, say
-        for section in METHOD_SECTIONS:
-            if section != self.section and (keys := getattr(config, section).model_dump(exclude_none=True)):
-                raise InputError(f"{section}.{next(iter(keys))}: has no meaning for the method {config.method}")
+        for key in sorted({*METHOD_KEYS, *VELOCITY_KEYS} - set(self.reads)):
+            value = attrgetter(key)(config)
+            given = list(value.model_dump(exclude_none=True)) if isinstance(value, Section) else None
+            if given or (given is None and value is not None):
+                raise InputError(
+                    f"{key}{f'.{given[0]}' if given else ''}: has no meaning for the method {config.method}"
+                )
 
     @abstractmethod
     def residuals(self, velocity: Array, unknowns: Any, data: Any) -> tuple[Array, Any]:
@@ -62,13 +65,17 @@ class Method(ABC):
         """The unknowns and data with which to begin a stage."""
         return unknowns, data
 
+    def shown(self, model: Model) -> Model:
+        """The part of a model that the user gets."""
+        return model
+
     @abstractmethod
     def conclude(self, model: Model, unknowns: Any, data: Any) -> Outcome:
         """Predictions, figures and findings of the final model."""
 
     @classmethod
     @abstractmethod
-    def predict(cls, model: Model, table: Table, say: Callable[[str], None]) -> dict[str, np.ndarray]:
+    def predict(cls, model: Model, table: Table, config: Config, say: Callable[[str], None]) -> dict[str, np.ndarray]:
         """The columns that a model predicts for any picks."""
 
     @classmethod

@@ -38,7 +38,7 @@ def prepare(config: Config, say: Callable[[str], None]) -> tuple[Method, Model |
         columns = named(str(config.method)).synthesize(truth, config)
         table = Table(Path("picks.csv"), columns, np.arange(len(columns["t"])) + 2)
     else:
-        table = read_picks(locate(str(config.data.file)))
+        table = read_picks(locate(str(config.data.file)), config.data.samples, config.data.time_step)
         choose(config, method=default_method(table), title=table.path.name)
     method = named(str(config.method))
     say(f"Method: {config.method}.")
@@ -63,7 +63,7 @@ def run(config: Config, out: Path, overwrite: bool = False) -> dict[str, Any]:
     plots = [*outcome.plots, convergence_plot(inverted.history)]
 
     folder.begin()
-    save_model(out / "model.npz", inverted.model, **outcome.arrays)
+    save_model(out / "model.npz", method.shown(inverted.model), **outcome.arrays)
     write_table(out / "predicted.csv", outcome.columns)
     write_table(out / "history.csv", inverted.history)
     folder.write("config.toml", config.to_toml())

@@ -45,6 +45,7 @@ class FitToError(NamedTuple):
     iterations: int
     #: A weight to hold, in place of the search.
     weight: float | None
+    stage_iterations: int = 35
 
     def next(self, start: float, done: list[Done]) -> Stage | str:
         left = self.iterations - sum(stage.iterations for stage in done)
@@ -53,7 +54,7 @@ class FitToError(NamedTuple):
         if self.weight is not None:
             if len(done) >= HELD_STAGES:
                 return "the cost no longer falls"
-            share = left if len(done) == HELD_STAGES - 1 else min(left, STAGE_ITERATIONS)
+            share = left if len(done) == HELD_STAGES - 1 else min(left, self.stage_iterations)
             return Stage(f"weight {self.weight:.3g}", self.weight, share, tolerance=TOLERANCE)
         misfits = [start] + [stage.misfit for stage in done]
         gain = 1 - misfits[-1] / misfits[-2] if done and misfits[-2] > 0 else 1.0
@@ -62,7 +63,9 @@ class FitToError(NamedTuple):
         if (gain < SLOW and len(done) > 2) or len(done) >= MAX_STAGES:
             return "less regularisation no longer improves the fit"
         weight = done[-1].stage.weight / RELAXATION if done else FIRST_WEIGHT * start * self.picks**0.5
-        return Stage(f"weight {weight:.3g}", weight, min(left, STAGE_ITERATIONS), target=CLOSEST, tolerance=TOLERANCE)
+        return Stage(
+            f"weight {weight:.3g}", weight, min(left, self.stage_iterations), target=CLOSEST, tolerance=TOLERANCE
+        )
 
 
 class ByScale(NamedTuple):
@@ -89,7 +92,6 @@ class ByScale(NamedTuple):
 
 REPEATS = 4
 OUT_OF_ITERATIONS = "the limit of optimizer.iterations was reached"
-STAGE_ITERATIONS = 35
 TOLERANCE = 5e-4
 HELD_STAGES = 3
 MAX_STAGES = 12

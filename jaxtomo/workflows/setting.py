@@ -66,7 +66,7 @@ def choose_start(
     """``start.model`` on this grid, or else a velocity that grows linearly with depth under the ground."""
     if (given := given_start(config)) is not None:
         say(f"Start: {config.start.model}.")
-        return _flooded(config, Model(given.on(grid), grid, surface), say)
+        return flooded(config, Model(given.on(grid), grid, surface), say)
     keys = config.start
     choose(keys, gradient=tidy(gradient, 3) if keys.velocity is None else 0.0)
     choose(keys, velocity=tidy(velocity, 3))
@@ -76,7 +76,7 @@ def choose_start(
     if start.min() <= 0:
         raise InputError(f"start.gradient: {keys.gradient:g} makes the velocity negative within the grid")
     say(f"Start: {keys.velocity:g} m/s at the ground, {keys.gradient:+g} m/s per metre of depth.")
-    return _flooded(config, Model(start, grid, surface), say)
+    return flooded(config, Model(start, grid, surface), say)
 
 
 def sea_floor(config: Config, grid: Grid) -> np.ndarray | None:
@@ -96,14 +96,15 @@ def sea_floor(config: Config, grid: Grid) -> np.ndarray | None:
     return floor
 
 
-def _flooded(config: Config, model: Model, say: Callable[[str], None]) -> Model:
+def flooded(config: Config, model: Model, say: Callable[[str], None]) -> Model:
+    """The model with water above ``model.sea_floor``."""
     if (floor := sea_floor(config, model.grid)) is None:
         return model
     say(f"Water: {config.model.water_velocity:g} m/s, held fixed above the sea floor.")
     return model._replace(medium=np.where(below_ground(model.grid, floor), model.medium, config.model.water_velocity))
 
 
-def model_space(config: Config, start: Model, gains: Sequence[float], say: Callable[[str], None]) -> ModelSpace:
+def model_space(config: Config, start: Model, say: Callable[[str], None]) -> ModelSpace:
     """The models that the config allows around the start."""
     keys, grid = config.model, start.grid
     choose(keys, min_velocity=tidy(min(start.medium.min(), keys.max_velocity or np.inf) / 5))
@@ -111,6 +112,8 @@ def model_space(config: Config, start: Model, gains: Sequence[float], say: Calla
     assert keys.min_velocity is not None and keys.max_velocity is not None and keys.scales is not None
     if keys.min_velocity >= keys.max_velocity:
         raise InputError(f"model.min_velocity: {keys.min_velocity:g} is not below model.max_velocity")
+    if keys.gains is None or len(keys.gains) != len(keys.scales):
+        raise InputError(f"model.gains: needs one value for each of the {len(keys.scales)} model.scales")
     fixed = ~below_ground(grid, sea_floor(config, grid))
     for box in keys.fixed:
         inside = np.ones(grid.shape, bool)
@@ -128,7 +131,7 @@ def model_space(config: Config, start: Model, gains: Sequence[float], say: Calla
         grid,
         scales=keys.scales,
         basis=keys.basis,
-        gains=gains[:1] if keys.basis == "nodes" else gains,
+        gains=keys.gains[:1] if keys.basis == "nodes" else keys.gains,
         smoothing=keys.smoothing,
         bounds=(keys.min_velocity, keys.max_velocity),
         fixed=fixed,

@@ -62,7 +62,7 @@ class Placed(NamedTuple):
 class Past(Method):
     """Iterates at first order, with the tables corrected at each stage by what second order adds."""
 
-    section = "slope"
+    reads = ("slope", "data.error")
     joint: ClassVar[bool] = False
 
     def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
@@ -89,9 +89,9 @@ class Past(Method):
             config.model, scales=[[tidy(depth / 5), tidy(depth / 2)], [tidy(depth / 15), tidy(depth / 6)], [dz, 2 * dx]]
         )
         choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "curvature", weight=1.0)
-        choose(config.optimizer, iterations=240, loss="cauchy")
+        choose(config.optimizer, iterations=240, loss="cauchy", precondition=True)
         scales = config.model.scales or []
-        self.gains = [0.1 * (z / scales[0][0]) ** 0.35 for z, _ in scales]
+        choose(config.model, gains=[tidy(0.1 * (z / scales[0][0]) ** 0.35) for z, _ in scales])
         count = 1 if config.model.basis == "nodes" else len(scales)
         self.schedule = ByScale(
             scales[:count], refined, config.optimizer.iterations or 0, config.regularization.weight or 0
@@ -162,7 +162,7 @@ class Past(Method):
         return Outcome(self.table.columns | columns, summary | {"unfocused": int((~good).sum())}, findings, plots)
 
     @classmethod
-    def predict(cls, model: Model, table: Table, say: Callable[[str], None]) -> dict[str, np.ndarray]:
+    def predict(cls, model: Model, table: Table, config: Config, say: Callable[[str], None]) -> dict[str, np.ndarray]:
         read = SlopeTable.of(table, say)
         picks = read.on(model, *read.default_errors(), None)
         return _columns(

@@ -27,7 +27,7 @@ def ground_points(sensors: np.ndarray) -> np.ndarray:
     if in_hole.all():
         return np.stack([np.full(len(ground), z.min()), ground[:, 1]], axis=-1)
     level = np.interp(ground[:, 1], ground[~in_hole, 1], ground[~in_hole, 0])
-    return ground[~in_hole | (ground[:, 0] < level)]
+    return ground[~in_hole | (ground[:, 0] <= level + reach)]
 
 
 def sensor_spacing(sensors: np.ndarray) -> float:

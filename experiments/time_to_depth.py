@@ -1,0 +1,69 @@
+"""Time-to-depth conversion of the two analytic media of Li (2014) and of a ray-traced lens, with default options.
+
+``time_to_depth.py [OPTION]...`` passes its options to ``jaxtomo invert``.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import jaxtomo as jt
+from jaxtomo.model.dix import integral
+from jaxtomo.model.medium import Model
+
+T = np.arange(0, 6, 0.004)[:, None]  # two-way
+
+
+def linear_velocity() -> tuple[Model, np.ndarray]:
+    """v = 1500 + 0.75 z + 0.5 x. Its rays are parallel arcs that do not spread, so Dix velocity is v along them."""
+    grid, g = jt.Grid((101, 351), 20.0), np.hypot(0.75, 0.5)
+    t = T[T[:, 0] <= 1.9] / 2
+    dix = (1500 + 0.5 * grid.x) * g / (g * np.cosh(g * t) - 0.75 * np.sinh(g * t))
+    return Model(1500 + grid.nodes() @ (0.75, 0.5), grid), dix
+
+
+def linear_sloth() -> tuple[Model, np.ndarray]:
+    """1/v² = 1 - 0.104 x in s²/km² and km, by eqs. 5.63 and 5.64."""
+    grid, q = jt.Grid((101, 361), 20.0), 0.052e-9
+    w, t = 1e-6 - 2 * q * grid.x, T[T[:, 0] <= 4.0] / 2
+    root = np.cbrt((3 * t + np.sqrt(9 * t * t + 4 * w**3 / q**2)) / (2 * q * q))
+    sigma = root - w / (q * q * root)
+    return Model(np.broadcast_to(w**-0.5, grid.shape), grid), np.sqrt(w) / (w - (q * sigma) ** 2)
+
+
+def invert(file: Path, out: Path) -> tuple[Model, Model, float]:
+    """The result, vertical Dix conversion, and the seconds of the whole process."""
+    began = time.perf_counter()
+    command = [sys.executable, "-m", "jaxtomo", "invert", str(file), "--out", str(out), *sys.argv[1:]]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    model = jt.load_model(out / "model.npz")
+    return model, model._replace(medium=np.load(out / "model.npz")["v_dix"]), time.perf_counter() - began
+
+
+def main(folder: Path) -> None:
+    for medium in (linear_velocity, linear_sloth):
+        (truth, grid, _), dix = medium()
+        t = T[: len(dix)]
+        rms = np.sqrt(np.r_[dix[:1] ** 2, integral(dix**2, t[:, 0])[1:] / t[1:]])
+        np.savez(folder / "rms.npz", v=rms, t=t[:, 0], x=grid.x)
+        *models, seconds = invert(folder / "rms.npz", folder / medium.__name__)
+        after, before = (np.linalg.norm(model.on(grid) - truth) / 1000 for model in models)
+        print(
+            f"{medium.__name__}: norm of misfit {before:.2f} to {after:.2f} km/s, {before / after:.1f} times, {seconds:.0f} s"
+        )
+    data = Path(os.environ["JAXTOMO_DATA"]) / "raytraced"
+    truth, grid, _ = jt.load_model(data / "lens_time_velocity_model.npz")
+    *models, seconds = invert(data / "lens_time_velocity.npz", folder / "lens")
+    inside = (grid.z[:, None] <= 2000) & (abs(grid.x - grid.x.mean()) <= grid.extent[1] / 2 - 1000)
+    after, before = (100 * np.sqrt(np.mean((model.on(grid) / truth - 1)[inside] ** 2)) for model in models)
+    print(f"lens: velocity error {before:.2f} % to {after:.2f} %, {seconds:.0f} s")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        main(Path(temporary))

@@ -1,0 +1,1 @@
+"""Between images and models in time and in depth."""

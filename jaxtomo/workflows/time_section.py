@@ -1,0 +1,130 @@
+"""From RMS velocities as users have them to one smooth section of Dix velocity in SI units."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtomo.errors import InputError
+from jaxtomo.io.table import Table
+from jaxtomo.model.dix import dix_velocity, smooth
+from jaxtomo.model.medium import resample
+from jaxtomo.workflows.config import Data, TimeToDepthKeys, choose
+from jaxtomo.workflows.setting import tidy
+
+SECONDS = {"s": 1.0, "ms": 1e-3}
+METRES_PER_SECOND = {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048}
+ASKED = {
+    "cmp_spacing": "data.cmp_spacing (metres per CMP number)",
+    "time_unit": "data.time_unit (s or ms)",
+    "velocity_unit": "data.velocity_unit (m/s, km/s or ft/s)",
+}
+# Picks are gridded on this many times and positions.
+SAMPLES, TRACES = 400, 300
+
+
+class Velocities(NamedTuple):
+    """Each row's position in m, two-way time in s and RMS velocity in m/s."""
+
+    x: np.ndarray
+    t: np.ndarray
+    v: np.ndarray
+    #: One m/s in the file's unit.
+    unit: float
+
+    @classmethod
+    def of(cls, table: Table, keys: Data) -> "Velocities":
+        counted = next((name for name in ("cmp", "cdp") if table.has(name) and not table.has("x")), None)
+        needed = ("cmp_spacing",) * (counted is not None) + table.unstated
+        if missing := [ASKED[key] for key in needed if getattr(keys, key) is None]:
+            raise InputError(f"{table.path}: the file does not give all its units; set {' and '.join(missing)}")
+        x = table.numbers("x") if counted is None else table.numbers(counted) * (keys.cmp_spacing or 0)
+        factor = METRES_PER_SECOND[keys.velocity_unit or "m/s"]
+        t = table.numbers("t" if table.has("t") or not table.has("time") else "time") * SECONDS[keys.time_unit or "s"]
+        v = table.numbers("velocity" if table.has("velocity") else "v") * factor
+        table.require((t >= 0) & (v > 0), "time must not be negative, and velocity must be positive")
+        if t.max() > 60:
+            raise InputError(f"{table.path}: times reach {t.max():g} s; if they are in ms, set data.time_unit=ms")
+        if np.median(v) < 20:
+            raise InputError(f"{table.path}: velocities are about {np.median(v):.3g} m/s; set data.velocity_unit=km/s")
+        if t.max() == 0:
+            raise InputError(f"{table.path}: all times are zero")
+        return cls(x, t * (2 if keys.one_way else 1), v, 1 / factor)
+
+
+class Section(NamedTuple):
+    """Dix velocity ``[t, x]`` on even axes, and which rows of the table went into it."""
+
+    dix: np.ndarray
+    t: np.ndarray
+    x: np.ndarray
+    used: np.ndarray
+
+
+def dix_section(table: Table, rows: Velocities, keys: TimeToDepthKeys, say: Callable[[str], None]) -> Section:
+    """Grid and smooth; the keys get the widths that were used."""
+    section = _from_picks(table, rows, keys, say) if table.section is None else _from_samples(table, rows, keys)
+    dix = np.exp(smooth(np.log(section.dix.T), section.x, keys.lateral_smoothing or 0).T)
+    say(
+        f"Dix velocity: {dix.min():.0f} to {dix.max():.0f} m/s down to {section.t[-1]:.3g} s two-way, "
+        f"smoothed over {keys.time_smoothing:g} s and {keys.lateral_smoothing:g} m."
+    )
+    return section._replace(dix=dix)
+
+
+def _from_samples(table: Table, rows: Velocities, keys: TimeToDepthKeys) -> Section:
+    assert table.section is not None
+    t, x, rms = rows.t[: table.section[0]], rows.x[:: table.section[0]], rows.v.reshape(table.section[::-1]).T
+    choose(keys, lateral_smoothing=0.0)
+    if keys.time_smoothing is None:
+        keys.time_smoothing = _least_smoothing(rms, t)
+    try:
+        dix = dix_velocity(rms, t, keys.time_smoothing)
+    except InputError as error:
+        raise InputError(f"{table.path}: {error}; a larger time_to_depth.time_smoothing may bridge it") from None
+    if t[0] > t[1] - t[0]:  # above the first sample, its RMS velocity is all that is known
+        above = np.arange(t[0], 0, t[0] - t[1])[:0:-1]
+        dix, t = np.concatenate([np.repeat(rms[:1], len(above), axis=0), dix]), np.r_[above, t]
+    return Section(dix, t, x, np.ones(len(table), bool))
+
+
+def _least_smoothing(rms: np.ndarray, t: np.ndarray) -> float:
+    """The narrowest width at which interval velocity is real and no longer jitters from sample to sample."""
+    square, width = np.gradient(t[:, None] * rms**2, t, axis=0), 0.0
+    while width < 0.02 * t[-1]:
+        smoothed = smooth(square, t, width)
+        jitter = np.quantile(abs(np.diff(smoothed, 2, axis=0) / rms[2:] ** 2), 0.9) if len(t) > 2 else 0
+        if (smoothed > 0.1 * rms**2).all() and jitter < 0.003:
+            break
+        width = tidy(max(2 * width, t[1] - t[0]))
+    return width
+
+
+def _from_picks(table: Table, rows: Velocities, keys: TimeToDepthKeys, say: Callable[[str], None]) -> Section:
+    positions, used = np.unique(rows.x), np.ones(len(table), bool)
+    t, squares, gaps = np.linspace(0, rows.t.max(), SAMPLES), [], []
+    for position in positions:
+        kept: list[int] = []
+        function = np.flatnonzero(rows.x == position)
+        for row in function[np.argsort(rows.t[function], kind="stable")]:
+            if kept and (rows.t[row] == rows.t[kept[-1]] or (rows.t * rows.v**2)[[kept[-1], row]].argmax() == 0):
+                where = f"CMP {table.numbers('cmp')[row]:g}" if table.has("cmp") else f"x = {position:g} m"
+                why = "repeats a time" if rows.t[row] == rows.t[kept[-1]] else "implies an imaginary interval velocity"
+                say(
+                    f"Left out: the pick on line {table.lines[row]} ({where}, {rows.t[row]:g} s, {rows.v[row]:.0f} m/s) {why}."
+                )
+                used[row] = False
+            else:
+                kept.append(row)
+        times, velocities = rows.t[kept], rows.v[kept]
+        layers = np.r_[velocities[0] ** 2, np.diff(times * velocities**2) / np.diff(times)]
+        squares.append(layers[np.searchsorted(times, t).clip(0, len(times) - 1)])
+        gaps += list(np.diff(times))
+    spacing = np.median(np.diff(positions)) if len(positions) > 1 else 0.0
+    choose(keys, time_smoothing=tidy(0.4 * np.median(gaps or [0])), lateral_smoothing=tidy(1.5 * spacing))
+    reach = 0.0 if len(positions) > 1 else rows.v.max() * t[-1] / 4  # one function holds for a short line
+    x = np.linspace(positions[0] - reach, positions[-1] + reach, max(TRACES, 2 * len(positions)))
+    square = np.stack(squares, axis=1)
+    square = np.clip(smooth(square, t, keys.time_smoothing or 0), square.min(axis=0), square.max(axis=0))
+    say(f"Picks: {used.sum()} in {len(positions)} velocity functions.")
+    return Section(resample(np.sqrt(square), (t, positions), (t, x)), t, x, used)

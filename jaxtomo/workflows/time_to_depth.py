@@ -1,0 +1,177 @@
+"""Time-to-depth conversion, from RMS velocities."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from scipy.interpolate import RegularGridInterpolator
+
+from jaxtomo.eikonal.image_rays import ImageRays, image_rays
+from jaxtomo.errors import InputError
+from jaxtomo.imaging.time_depth import crossed, rms_along, time_migration_velocity
+from jaxtomo.io.table import Table
+from jaxtomo.model.dix import vertical_depth
+from jaxtomo.model.grid import Grid
+from jaxtomo.model.medium import Model
+from jaxtomo.objectives.time_to_depth import DixSection
+from jaxtomo.report import conversion as figures
+from jaxtomo.workflows.compiled import remembered
+from jaxtomo.workflows.config import VELOCITY_KEYS, Config, choose
+from jaxtomo.workflows.method import Method, Outcome
+from jaxtomo.workflows.schedule import FitToError, Stage
+from jaxtomo.workflows.setting import choose_grid, choose_start, flooded, tidy
+from jaxtomo.workflows.time_section import Section, Velocities, dix_section
+
+ROWS, COLUMNS = 80, 240
+# The grid is this share of its depth wider on each side than the data, for the rays that come in there.
+PADDING = 0.4
+# The error of eq. 5.20 is this share of its RMS at the start, and at least the second number.
+ERROR_SHARE, LEAST_ERROR = 0.02, 2e-4
+
+
+class State(NamedTuple):
+    section: DixSection
+    #: One over the error where a node counts, and zero elsewhere.
+    weights: Any
+
+
+class TimeToDepth(Method):
+    """Works on a padded grid that is measured from its own origin, and reports the part under the data."""
+
+    reads = ("time_to_depth", *VELOCITY_KEYS)
+
+    def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
+        super().__init__(config, table, say)
+        self.rows = Velocities.of(table, config.data)
+        self.given = given = dix_section(table, self.rows, config.time_to_depth, say)
+        depth, length = float(vertical_depth(given.dix, given.t)[-1].max()), float(np.ptp(given.x))
+        columns = min(COLUMNS, len(given.x) - 1)
+        spacing = tidy(depth / ROWS), length / max(columns, min(COLUMNS, round(20 * length / depth)))
+        pad = np.ceil(PADDING * depth / spacing[1]) * spacing[1]
+        grid = choose_grid(config, (0, 1.03 * depth), (given.x[0] - pad, given.x[-1] + pad), spacing, say)
+        if grid.origin[0] != 0:
+            raise InputError("grid.z: must begin at 0, the datum of time migration")
+        wide = _extended(given, pad)
+        self.dix = DixSection.on(Grid(grid.shape, grid.spacing), wide.dix, wide.t, wide.x - grid.origin[1])
+        self.vertical = Model(self.dix.vertical(), grid)
+        if config.start.model_dump(exclude_none=True):
+            self.start = choose_start(config, grid, None, given.dix[0].mean(), 0.0, say)
+        else:
+            say("Start: vertical Dix conversion.")
+            self.start = flooded(config, self.vertical, say)
+
+        self.before = self._look(self.vertical.medium)
+        start = np.sqrt(np.mean(self.before.residuals[self.before.counted] ** 2))
+        choose(config.time_to_depth, error=tidy(max(ERROR_SHARE * start, LEAST_ERROR)))
+        dz, dx = grid.spacing
+        scales = [[depth / 4, depth], [depth / 10, depth / 3], [depth / 30, depth / 10], [dz, depth / 4]]
+        choose(config.model, gains=[0.03] * len(config.model.scales) if config.model.scales else [0.05, 0.03, 0.01, 0.01])
+        choose(config.model, scales=[[tidy(z), tidy(max(x, dx))] for z, x in scales])
+        choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
+        choose(config.optimizer, iterations=400, loss="huber", precondition=True)
+        self.data = None
+        self.schedule = FitToError(grid.shape[1], config.optimizer.iterations or 0, config.regularization.weight, 80)
+
+    def _look(self, velocity: np.ndarray) -> "Look":
+        rays, residuals = jax.device_get(_rays_and_residuals(self.dix, velocity))
+        grid, x0 = self.dix.grid, rays.x0.astype(np.float64) + self.vertical.grid.origin[1]
+        crossing, timely = crossed(rays, grid), 2 * rays.t0 <= self.given.t[-1]
+        half = grid.spacing[1] / 2
+        under_data = (x0 >= self.given.x[0] - half) & (x0 <= self.given.x[-1] + half)
+        counted = timely & ~crossing & (rays.x0 >= 0) & (rays.x0 <= grid.extent[1])
+        return Look(rays, residuals, counted, counted & under_data, crossing & timely)
+
+    def residuals(self, velocity: Array, unknowns: Any, data: State) -> tuple[Array, State]:
+        return data.weights * data.section.residuals(velocity), data
+
+    def refresh(self, velocity: np.ndarray, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, State]:
+        return unknowns, State(self.dix, self._look(velocity).counted / self.config.time_to_depth.error)
+
+    def shown(self, model: Model) -> Model:
+        columns, grid = self._columns(), model.grid
+        return Model(
+            model.medium[:, columns], Grid((grid.shape[0], len(columns)), grid.spacing, (0, grid.x[columns[0]]))
+        )
+
+    def _columns(self) -> np.ndarray:
+        x, step = self.start.grid.x, self.start.grid.spacing[1]
+        return np.flatnonzero((x > self.given.x[0] - 0.999 * step) & (x < self.given.x[-1] + 0.999 * step))
+
+    def conclude(self, model: Model, unknowns: Any, data: State) -> Outcome:
+        after, columns, rows = self._look(model.medium), self._columns(), self.rows
+        t = np.linspace(0, self.given.t[-1], len(self.given.t))
+        predicted = _at_rows(rms_along(model.medium, model.grid, after.rays, t), t, model.grid, rows)
+        used = self.given.used & np.isfinite(predicted)
+        costs = [0.5 * float((look.residuals[look.valid] ** 2).sum()) for look in (self.before, after)]
+        rms, valid = float(np.sqrt(np.mean((predicted - rows.v)[used] ** 2))), after.valid[:, columns]
+        change = abs(model.medium / self.vertical.medium - 1)[after.valid]
+        findings = [
+            f"The cost fell from {costs[0]:.3g} to {costs[1]:.3g}, {100 * costs[1] / max(costs[0], 1e-30):.2g} % of "
+            f"vertical Dix conversion's. Velocity differs from that by {100 * np.sqrt(np.mean(change**2)):.1f} % RMS "
+            f"and {100 * change.max():.0f} % at most.",
+            f"The model's time-migration velocity is within {rms:.3g} m/s RMS of the input.",
+            f"Masked: {100 * (1 - valid.mean()):.0f} % of the model, where image rays leave the data or cross "
+            f"({100 * after.crossing[:, columns].mean():.1f} % cross). There valid is false in model.npz.",
+        ]
+        result, dix = self.shown(model), self.shown(self.vertical)
+        t0, x0 = after.rays.t0[:, columns], after.rays.x0[:, columns] + np.float64(model.grid.origin[1])
+        maps = [np.where(look.valid, look.residuals, np.nan)[:, columns] for look in (self.before, after)]
+        return Outcome(
+            self.table.columns | {"v_pred": predicted * rows.unit, "used": used},
+            {"rms": rms, "cost_start": costs[0], "cost": costs[1], "masked": float(1 - valid.mean())},
+            findings,
+            [figures.models(result, dix, valid, x0), figures.costs(result.grid, *maps)],
+            {"valid": valid, "v_dix": dix.medium, "t0": t0, "x0": x0},
+        )
+
+    @classmethod
+    def predict(cls, model: Model, table: Table, config: Config, say: Callable[[str], None]) -> dict[str, np.ndarray]:
+        rows = Velocities.of(table, config.data)
+        t = np.linspace(0, rows.t.max(), 1001)
+        predicted = _at_rows(time_migration_velocity(model.medium, model.grid, t), t, model.grid, rows)
+        if outside := int(np.isnan(predicted).sum()):
+            say(f"{outside} of {len(table)} rows lie on image rays that have left the model; they have used = 0.")
+        return {"v_pred": predicted * rows.unit, "used": np.isfinite(predicted)}
+
+    @classmethod
+    def synthesize(cls, model: Model, config: Config) -> dict[str, np.ndarray]:
+        raise InputError("synthetic: time-to-depth makes no synthetic data; see time_migration_velocity in the API")
+
+
+class Look(NamedTuple):
+    """Image rays in one model, and masks ``[z, x]``."""
+
+    rays: ImageRays
+    residuals: np.ndarray
+    #: Nodes that the objective counts, padding included.
+    counted: np.ndarray
+    #: Those among them whose ray starts within the data.
+    valid: np.ndarray
+    crossing: np.ndarray
+
+
+_rays_and_residuals = remembered(
+    lambda section, v: (image_rays(v, section.grid, order=1), section.residuals(v)),
+    "image rays",
+    lambda *_: (ImageRays(0, 0), 0),  # type: ignore[arg-type]
+)
+
+
+def _extended(section: Section, pad: float) -> Section:
+    """The section continued sideways along the trend of its ends, which fades over the padding's width."""
+    step, logs = section.x[1] - section.x[0], np.log(section.dix)
+    beyond, back = step * np.arange(1, np.ceil(pad / step) + 2), int(np.clip(0.25 * pad / step, 1, len(section.x) - 1))
+    reach = 2 * pad * np.tanh(beyond / (2 * pad)) / (back * step)
+    left, right = (
+        logs[:, [end]] + (logs[:, [end]] - logs[:, [inner]]) * reach for end, inner in ((0, back), (-1, -1 - back))
+    )
+    x = np.r_[section.x[0] - beyond[::-1], section.x, section.x[-1] + beyond]
+    return section._replace(dix=np.exp(np.concatenate([left[:, ::-1], logs, right], axis=1)), x=x)
+
+
+def _at_rows(rms: np.ndarray, t: np.ndarray, grid: Grid, rows: Velocities) -> np.ndarray:
+    axes, points = Grid(rms.shape, (t[1], grid.spacing[1]), (0, grid.origin[1])), np.stack([rows.t, rows.x], axis=-1)
+    values = RegularGridInterpolator(axes.axes, rms, bounds_error=False, fill_value=None)(points)
+    return np.where(axes.holds(axes.locate(points)), values, np.nan)
