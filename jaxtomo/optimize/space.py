@@ -38,6 +38,7 @@ class ModelSpace(NamedTuple):
     limits: Any  #: of log velocity
     fixed: Any
     top: Any
+    taper: Any = 1.0
 
     @classmethod
     def around(
@@ -105,7 +106,7 @@ class ModelSpace(NamedTuple):
 
     def velocity(self, coefficients: Sequence[Array]) -> Array:
         """The model ``[z, x]`` in m/s."""
-        change = self.change(coefficients)
+        change = self.taper * self.change(coefficients)
         if self.top is not None:
             change = unhang(change, jnp.asarray(self.top, change.dtype))
         low, span = self.limits[0], self.limits[1] - self.limits[0]

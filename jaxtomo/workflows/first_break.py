@@ -68,13 +68,14 @@ class FirstBreak(Method):
         self.data = self.observed = self.gather(self.start, sources, receivers, times, self.error)
 
         (depth, _), (dz, dx) = self.start.grid.extent, self.start.grid.spacing
-        finest = max(dz, self.gap / 4), max(dx, self.gap / 2)
-        # From the whole section down to the sensors' spacing; and thin layers, which the ground often has.
+        # From the whole section down to one cell; and thin layers, which the ground often has.
         widths = [
-            *np.geomspace((depth / 4, depth), np.minimum(finest, (depth / 16, depth / 8)), 4),
+            *np.geomspace((depth / 4, depth), (dz, dx), 4),
             (2 * dz, depth / 2),
         ]
-        choose(config.model, gains=[0.3] * len(config.model.scales) if config.model.scales else [0.3, 0.3, 0.4, 0.6, 0.2])
+        choose(
+            config.model, gains=[0.3] * len(config.model.scales) if config.model.scales else [0.3, 0.3, 0.3, 0.45, 0.3]
+        )
         choose(config.model, scales=[[tidy(z), tidy(x)] for z, x in widths])
         choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
         choose(config.optimizer, iterations=300, loss="huber", precondition=False)

@@ -70,7 +70,7 @@ class Inversion:
             steps = stepper(keys.name, keys.learning_rate, keys.inner_iterations)
         except InputError as error:
             raise InputError(f"optimizer.name: {error}") from None
-        self.space = model_space(self.config, method.start, say)
+        self.space = model_space(self.config, method.start, say)._replace(taper=np.asarray(method.taper))
         traced = self.config.model_dump_json(exclude=_NOT_TRACED)  # type: ignore[arg-type]
         self.driver = Driver(self.objective, steps, jit=lambda f, name, like: remembered(f, name + traced, like))
         self._velocity = jax.jit(ModelSpace.velocity)

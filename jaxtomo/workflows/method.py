@@ -46,6 +46,8 @@ class Method(ABC):
     #: What is inverted beside the model.
     unknowns: Any = ()
     schedule: Schedule
+    #: Multiplies every change of the model.
+    taper: Any = 1.0
 
     def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
         self.config, self.table, self.say = config, table, say

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
-from jaxtomo.model.dix import dix_velocity, smooth
+from jaxtomo.model.dix import dix_velocity, integral, smooth, vertical_depth
 from jaxtomo.model.medium import resample
 from jaxtomo.workflows.config import Data, TimeToDepthKeys, choose
 from jaxtomo.workflows.setting import tidy
@@ -21,6 +21,8 @@ ASKED = {
 }
 # Picks are gridded on this many times and positions.
 SAMPLES, TRACES = 400, 300
+# The RMS change in the spreading of image rays that small features may cause.
+FOCUSING = 0.06
 
 
 class Velocities(NamedTuple):
@@ -64,7 +66,12 @@ class Section(NamedTuple):
 def dix_section(table: Table, rows: Velocities, keys: TimeToDepthKeys, say: Callable[[str], None]) -> Section:
     """Grid and smooth; the keys get the widths that were used."""
     section = _from_picks(table, rows, keys, say) if table.section is None else _from_samples(table, rows, keys)
-    dix = np.exp(smooth(np.log(section.dix.T), section.x, keys.lateral_smoothing or 0).T)
+    if keys.lateral_smoothing is None:
+        gaps = np.diff(np.unique(rows.x))
+        keys.lateral_smoothing = _stable_width(
+            section, 0.0 if table.section or not len(gaps) else tidy(np.median(gaps))
+        )
+    dix = _smooth_sideways(section, keys.lateral_smoothing)
     say(
         f"Dix velocity: {dix.min():.0f} to {dix.max():.0f} m/s down to {section.t[-1]:.3g} s two-way, "
         f"smoothed over {keys.time_smoothing:g} s and {keys.lateral_smoothing:g} m."
@@ -72,10 +79,31 @@ def dix_section(table: Table, rows: Velocities, keys: TimeToDepthKeys, say: Call
     return section._replace(dix=dix)
 
 
+def _smooth_sideways(section: Section, width: float) -> np.ndarray:
+    return np.exp(smooth(np.log(section.dix.T), section.x, width).T)
+
+
+def _stable_width(section: Section, least: float) -> float:
+    """The least lateral smoothing after which small features no longer focus image rays strongly.
+
+    Conversion amplifies a lateral wavenumber k as exp(kz), so noise in the picks would take over.
+    """
+    z = vertical_depth(section.dix, section.t).mean(axis=1)
+
+    def focusing(width: float) -> float:
+        bend = np.diff(np.log(_smooth_sideways(section, width)), 2, axis=1) / (section.x[1] - section.x[0]) ** 2
+        small = bend - smooth(bend.T, section.x[1:-1], widest).T
+        return float(np.sqrt(np.mean(integral(integral(small, z), z) ** 2)))
+
+    widest, width = 0.4 * z[-1], least
+    while len(section.x) > 4 and width < widest and focusing(width) > FOCUSING:
+        width = tidy(max(1.4 * width, z[-1] / 50))
+    return width
+
+
 def _from_samples(table: Table, rows: Velocities, keys: TimeToDepthKeys) -> Section:
     assert table.section is not None
     t, x, rms = rows.t[: table.section[0]], rows.x[:: table.section[0]], rows.v.reshape(table.section[::-1]).T
-    choose(keys, lateral_smoothing=0.0)
     if keys.time_smoothing is None:
         keys.time_smoothing = _least_smoothing(rms, t)
     try:
@@ -120,8 +148,7 @@ def _from_picks(table: Table, rows: Velocities, keys: TimeToDepthKeys, say: Call
         layers = np.r_[velocities[0] ** 2, np.diff(times * velocities**2) / np.diff(times)]
         squares.append(layers[np.searchsorted(times, t).clip(0, len(times) - 1)])
         gaps += list(np.diff(times))
-    spacing = np.median(np.diff(positions)) if len(positions) > 1 else 0.0
-    choose(keys, time_smoothing=tidy(0.4 * np.median(gaps or [0])), lateral_smoothing=tidy(1.5 * spacing))
+    choose(keys, time_smoothing=tidy(0.4 * np.median(gaps or [0])))
     reach = 0.0 if len(positions) > 1 else rows.v.max() * t[-1] / 4  # one function holds for a short line
     x = np.linspace(positions[0] - reach, positions[-1] + reach, max(TRACES, 2 * len(positions)))
     square = np.stack(squares, axis=1)

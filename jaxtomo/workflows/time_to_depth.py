@@ -46,7 +46,8 @@ class TimeToDepth(Method):
         super().__init__(config, table, say)
         self.rows = Velocities.of(table, config.data)
         self.given = given = dix_section(table, self.rows, config.time_to_depth, say)
-        depth, length = float(vertical_depth(given.dix, given.t)[-1].max()), float(np.ptp(given.x))
+        reached = vertical_depth(given.dix, given.t)[-1]
+        depth, length = float(min(reached.max(), 1.2 * np.median(reached))), float(np.ptp(given.x))
         columns = min(COLUMNS, len(given.x) - 1)
         spacing = tidy(depth / ROWS), length / max(columns, min(COLUMNS, round(20 * length / depth)))
         pad = np.ceil(PADDING * depth / spacing[1]) * spacing[1]
@@ -61,14 +62,19 @@ class TimeToDepth(Method):
         else:
             say("Start: vertical Dix conversion.")
             self.start = flooded(config, self.vertical, say)
+            # Dix conversion errs as the square of depth. Changes that did not would grow exponentially downwards.
+            self.taper = (grid.z[:, None] / depth) ** 2
 
         self.before = self._look(self.vertical.medium)
-        start = np.sqrt(np.mean(self.before.residuals[self.before.counted] ** 2))
+        start = np.mean(abs(self.before.residuals[self.before.valid]))
         choose(config.time_to_depth, error=tidy(max(ERROR_SHARE * start, LEAST_ERROR)))
         dz, dx = grid.spacing
         scales = [[depth / 4, depth], [depth / 10, depth / 3], [depth / 30, depth / 10], [dz, depth / 4]]
-        choose(config.model, gains=[0.03] * len(config.model.scales) if config.model.scales else [0.05, 0.03, 0.01, 0.01])
+        choose(
+            config.model, gains=[0.03] * len(config.model.scales) if config.model.scales else [0.05, 0.03, 0.01, 0.01]
+        )
         choose(config.model, scales=[[tidy(z), tidy(max(x, dx))] for z, x in scales])
+        choose(config.model, min_velocity=tidy(given.dix.min() / 1.5), max_velocity=tidy(1.5 * given.dix.max()))
         choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
         choose(config.optimizer, iterations=400, loss="huber", precondition=True)
         self.data = None
@@ -80,14 +86,13 @@ class TimeToDepth(Method):
         crossing, timely = crossed(rays, grid), 2 * rays.t0 <= self.given.t[-1]
         half = grid.spacing[1] / 2
         under_data = (x0 >= self.given.x[0] - half) & (x0 <= self.given.x[-1] + half)
-        counted = timely & ~crossing & (rays.x0 >= 0) & (rays.x0 <= grid.extent[1])
-        return Look(rays, residuals, counted, counted & under_data, crossing & timely)
+        return Look(rays, residuals, timely & under_data & ~crossing, crossing & timely)
 
     def residuals(self, velocity: Array, unknowns: Any, data: State) -> tuple[Array, State]:
         return data.weights * data.section.residuals(velocity), data
 
     def refresh(self, velocity: np.ndarray, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, State]:
-        return unknowns, State(self.dix, self._look(velocity).counted / self.config.time_to_depth.error)
+        return unknowns, State(self.dix, self._look(velocity).valid / self.config.time_to_depth.error)
 
     def shown(self, model: Model) -> Model:
         columns, grid = self._columns(), model.grid
@@ -145,9 +150,7 @@ class Look(NamedTuple):
 
     rays: ImageRays
     residuals: np.ndarray
-    #: Nodes that the objective counts, padding included.
-    counted: np.ndarray
-    #: Those among them whose ray starts within the data.
+    #: The nodes that the objective counts: their rays start within the data, and have not crossed.
     valid: np.ndarray
     crossing: np.ndarray
 
@@ -160,15 +163,16 @@ _rays_and_residuals = remembered(
 
 
 def _extended(section: Section, pad: float) -> Section:
-    """The section continued sideways along the trend of its ends, which fades over the padding's width."""
+    """The section continued sideways by a parabola through each end, which levels off across the padding."""
     step, logs = section.x[1] - section.x[0], np.log(section.dix)
-    beyond, back = step * np.arange(1, np.ceil(pad / step) + 2), int(np.clip(0.25 * pad / step, 1, len(section.x) - 1))
-    reach = 2 * pad * np.tanh(beyond / (2 * pad)) / (back * step)
-    left, right = (
-        logs[:, [end]] + (logs[:, [end]] - logs[:, [inner]]) * reach for end, inner in ((0, back), (-1, -1 - back))
-    )
+    beyond, count = step * np.arange(1, np.ceil(pad / step) + 2), max(3, round(0.5 * pad / step))
+    reach, sides = np.tanh(beyond / pad), []
+    for edge in (logs[:, :count], logs[:, ::-1][:, :count]):
+        inward = -step / pad * np.arange(edge.shape[1])
+        bend, slope = np.linalg.lstsq(np.stack([inward**2, inward], axis=1), (edge - edge[:, :1]).T)[0]
+        sides.append(edge[:, :1] + 0.5 * np.tanh((slope[:, None] * reach + bend[:, None] * reach**2) / 0.5))
     x = np.r_[section.x[0] - beyond[::-1], section.x, section.x[-1] + beyond]
-    return section._replace(dix=np.exp(np.concatenate([left[:, ::-1], logs, right], axis=1)), x=x)
+    return section._replace(dix=np.exp(np.concatenate([sides[0][:, ::-1], logs, sides[1]], axis=1)), x=x)
 
 
 def _at_rows(rms: np.ndarray, t: np.ndarray, grid: Grid, rows: Velocities) -> np.ndarray:

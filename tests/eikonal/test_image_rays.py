@@ -17,7 +17,7 @@ def test_linear_velocity_against_its_closed_form():
     t0 = np.arccosh(1 + g * g * (Z**2 + (X - x0) ** 2) / (2 * v * (1500 + gx * x0))) / g
     rays = jt.image_rays(v, GRID)
     assert abs(rays.t0 - t0)[INSIDE].max() < 3e-4 and abs(rays.x0 - x0)[INSIDE].max() < 4
-    assert abs(rays.spreading(GRID) - 1)[INSIDE].max() < 0.01
+    assert np.sqrt(np.mean((rays.spreading(GRID) - 1)[INSIDE] ** 2)) < 0.003
 
 
 def test_linear_sloth_against_its_closed_form():
@@ -42,9 +42,9 @@ def test_taylor_and_dot(double, order, spacing):
 
 
 def test_two_layers_go_to_time_and_back():
-    grid, t = jt.Grid((301, 5), (5.0, 100.0)), np.arange(0, 1.4, 0.002)
+    grid, t = jt.Grid((301, 5), (1500 / 301, 100.0)), np.arange(0, 1.4, 0.002)
     v = np.broadcast_to(np.where(grid.z < 750, 1500.0, 3000.0)[:, None], grid.shape)
-    assert 2 * jt.image_rays(v, grid).t0[150, 2] == pytest.approx(1.0, abs=0.003)
+    assert 2 * jt.image_rays(v, grid).t0[150:152, 2].mean() == pytest.approx(1.0, abs=0.002)
     rms = jt.time_migration_velocity(v, grid, t)
     exact = np.sqrt((1500**2 * np.minimum(t, 1) + 3000**2 * np.maximum(t - 1, 0))[1:] / t[1:])
     np.testing.assert_allclose(rms[1:, 2], exact, rtol=0.005)
