@@ -47,9 +47,8 @@ def kernels(path: str | None) -> None:
     figure = Figure((8, 4.6), layout="constrained")
     for axes, (name, time) in zip(figure.subplots(2), times.items(), strict=True):
         kernel = np.asarray(-v * v * jax.grad(time)(v))
-        print(
-            f"{name}: kernel differs from its mirror image by {common.rms(kernel - kernel[:, ::-1]) / common.rms(kernel):.0%}"
-        )
+        asymmetry = common.rms(kernel - kernel[:, ::-1]) / common.rms(kernel)
+        print(f"{name}: the kernel differs from its mirror image by {asymmetry:.0%}")
         figure.colorbar(
             axes.imshow(kernel, "Greys", vmin=0, vmax=12, extent=(0, 4000, 1000, 0)), label="Ray length (m)"
         )

@@ -26,6 +26,6 @@ if __name__ == "__main__":
             command = [sys.executable, "-m", "jaxtomo", "invert", f"{folder}/picks.csv", "--out", f"{folder}/run"]
             _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
             print(
-                f"{count} picks: {time.perf_counter() - began:.0f} s, {usage.ru_maxrss / 2**20:.2f} GiB, status {status}",
+                f"{count} picks: {time.perf_counter() - began:.0f} s, {usage.ru_maxrss / 2**20:.2f} GiB, exit {status}",
                 flush=True,
             )

@@ -53,9 +53,7 @@ def main(folder: Path) -> None:
         np.savez(folder / "rms.npz", v=rms, t=t[:, 0], x=grid.x)
         *models, seconds = invert(folder / "rms.npz", folder / medium.__name__)
         after, before = (np.linalg.norm(model.on(grid) - truth) / 1000 for model in models)
-        print(
-            f"{medium.__name__}: norm of misfit {before:.2f} to {after:.2f} km/s, {before / after:.1f} times, {seconds:.0f} s"
-        )
+        print(f"{medium.__name__}: misfit {before:.2f} to {after:.2f} km/s, by {before / after:.1f}, {seconds:.0f} s")
     data = Path(os.environ["JAXTOMO_DATA"]) / "raytraced"
     truth, grid, _ = jt.load_model(data / "lens_time_velocity_model.npz")
     *models, seconds = invert(data / "lens_time_velocity.npz", folder / "lens")

@@ -24,8 +24,8 @@ from jaxtomo.model.grid import Grid
 
 SCHEMES = {"implicit": dsr_updates.implicit, "explicit": dsr_updates.explicit}
 # The parents in the order that the updates take them, as (planes back, rows down, columns on).
-PARENTS = {"implicit": ((1, 1, 0), (1, 0, 0), (1, 0, 1))}
-PARENTS["explicit"] = (*PARENTS["implicit"], (2, 1, 0), (2, 1, 1))
+PARENTS = {"implicit": [(1, 1, 0), (1, 0, 0), (1, 0, 1)]}
+PARENTS["explicit"] = [*PARENTS["implicit"], (2, 1, 0), (2, 1, 1)]
 BACK = 2
 # How many arrays of the volume's size a solve and a gradient hold.
 SOLVE_COPIES, GRADIENT_COPIES = 3, 12

@@ -71,7 +71,7 @@ def _sag(mesh: Mesh, t: Array, stencil: Stencil, weight: Array) -> Array:
     along_rows, along_columns = _second_difference(t, 1), _second_difference(t, 0)
     if mesh.top is not None:  # rows bend with the ground, but the edge between two parents is straight
         bend = _second_difference(mesh.top[None, :, None], 1)
-        along_rows -= bend * jnp.pad(jnp.gradient(t, axis=0), ((1, 1), (1, 1), (0, 0)), mode="edge")
+        along_rows -= bend * jnp.pad(jnp.asarray(jnp.gradient(t, axis=0)), ((1, 1), (1, 1), (0, 0)), mode="edge")
     first, second = stencil.parents(along_rows, along_columns)
     # The cubic through four nodes, limited as in van Leer's monotonised scheme where two fronts meet.
     cubic = ((2 - weight) * first + (1 + weight) * second) / 3

@@ -90,14 +90,12 @@ def arrival(tables: Array, grid: Grid, sensors: Sensors, points: Array) -> Arriv
     block = lax.gather(tables, corner, numbers, (3, 3, STENCIL), mode="promise_in_bounds")
     # Differences from one station keep float32's digits for the slope.
     base = block[:, :, 1]
-    ratio, rate = (sum((block[:, :, k] - base) * w[:, k] for k in (0, 2, 3)) for w in (sensors.weights, sensors.rates))
+    others = [block[:, :, k] - base for k in (0, 2, 3)]
+    ratio, rate = (_weigh([w[:, k] for k in (0, 2, 3)], others) for w in (sensors.weights, sensors.rates))
 
     def at(points: Array) -> tuple[Array, Array]:
         rows, columns = (_quadratic(points[:, axis] / spacing[axis] - centre[:, axis]) for axis in (0, 1))
-        slowness, change = (
-            sum(rows[i] * sum(columns[j] * nine[i, j] for j in range(3)) for i in range(3))
-            for nine in (base + ratio, rate)
-        )
+        slowness, change = (_weigh(rows, [_weigh(columns, row) for row in nine]) for nine in (base + ratio, rate))
         dz, dx = points[:, 0] - sensors.z, points[:, 1] - sensors.x
         distance = jnp.sqrt(dz * dz + dx * dx + (1e-3 * spacing[0]) ** 2)
         return distance * slowness, distance * change - slowness * (dx + sensors.tilt * dz) / distance
@@ -105,6 +103,10 @@ def arrival(tables: Array, grid: Grid, sensors: Sensors, points: Array) -> Arriv
     values, along = jax.linearize(at, points)
     down, across = (along(jnp.zeros_like(points).at[:, axis].set(1)) for axis in (0, 1))
     return Arrival(*values, *(jnp.stack(pair, axis=-1) for pair in zip(down, across, strict=True)))
+
+
+def _weigh(weights: Any, values: Any) -> Array:
+    return weights[0] * values[0] + weights[1] * values[1] + weights[2] * values[2]
 
 
 def _quadratic(u: Array) -> tuple[Array, Array, Array]:

@@ -16,12 +16,12 @@ FORMAT_VERSION = 1
 
 
 def save_model(path: Path, model: Model, **more: np.ndarray) -> None:
-    """Write a model, and ``more`` arrays beside it or in place of its own."""
-    arrays: dict[str, Any] = {"v": model.masked(), "z": model.grid.z, "x": model.grid.x}
+    """Write a model, and ``more`` arrays beside it."""
+    arrays: dict[str, Any] = {"v": model.masked(), "z": model.grid.z, "x": model.grid.x, **more}
     if model.surface is not None:
         arrays["surface"] = model.surface
     with replacing(path) as partial, partial.open("wb") as file:
-        np.savez(file, **(arrays | more), format_version=FORMAT_VERSION)
+        np.savez(file, **arrays, format_version=FORMAT_VERSION)
 
 
 def load_model(path: str | Path) -> Model:

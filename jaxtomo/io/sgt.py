@@ -51,7 +51,8 @@ def parse_sgt(text: str, path: Path) -> Table:
 
 
 def _rows(text: str) -> list[_Row]:
-    rows, headers = [], []
+    rows: list[_Row] = []
+    headers: list[list[str]] = []
     for line, content in enumerate(text.split("\n"), 1):
         data, _, comment = content.partition("#")
         if cells := data.split():

@@ -42,7 +42,7 @@ def fit(tables: Array, grid: Grid, events: Events, points: Array) -> Fit:
     return Fit((predicted - events.values) / events.errors, jacobian / events.errors[..., None])
 
 
-def normal_matrix(jacobian: Array) -> tuple[Array, Array, Array]:
+def normal_matrix(jacobian: Any) -> tuple[Array, Array, Array]:
     """The entries zz, zx and xx of ``JᵀJ``."""
     z, x = jacobian[..., 0], jacobian[..., 1]
     return (z * z).sum(1), (z * x).sum(1), (x * x).sum(1)
@@ -103,7 +103,7 @@ def _focus_forward(tables: Array, grid: Grid, events: Events, guess: Array, step
 
 def _focus_adjoint(grid: Grid, saved: Any, cotangents: Any) -> tuple[Array, None, None, None]:
     tables, events, points, focused = saved
-    _, pullback, jacobian = jax.vjp(lambda tables: tuple(fit(tables, grid, events, points)), tables, has_aux=True)
+    _, pullback, jacobian = jax.vjp(lambda tables: fit(tables, grid, events, points)[:], tables, has_aux=True)
     (time_z, time_x), (slope_z, slope_x), (by_z, by_x) = jacobian[:, 0].T, jacobian[:, 2].T, cotangents[0].T
     determinant = time_z * slope_x - time_x * slope_z
     scale = jnp.where(focused & (determinant != 0), -1 / jnp.where(determinant != 0, determinant, 1), 0)

@@ -113,11 +113,11 @@ class Driver:
             raise InputError("the objective or its gradient is not finite at the start")
         searched = self._steps.curvature is not None
         window = WINDOW if searched else UNSEARCHED_WINDOW
-        state, fall, costs, reason = on_host(self._fresh(point.params)), None, [point.cost], "iterations"
+        state, fall, costs, reason = self._fresh(point.params), None, [point.cost], "iterations"
         while len(costs) <= iterations:
             new, state = self._step(point, state, fall)
             if new is None and searched and fall is not None:  # what the stepper remembers may mislead it
-                new, state = self._step(point, on_host(self._fresh(point.params)), None)
+                new, state = self._step(point, self._fresh(point.params), None)
             if new is None:
                 reason = "stalled" if searched else "not finite"
                 break
@@ -133,7 +133,8 @@ class Driver:
         return Result(jax.tree.map(jnp.asarray, best.params), best.cost, reason, costs, self._evaluations), best
 
     def _step(self, point: Point, state: Any, fall: float | None) -> tuple[Point | None, Any]:
-        direction, state = on_host(self._propose(point, state))
+        direction, state = self._propose(point, state)
+        direction = on_host(direction)
 
         def trial(step: float) -> Trial:
             new = self.evaluate(self._move(point.params, step, direction), point.data)

@@ -33,7 +33,7 @@ def models(result: Model, dix: Model, valid: np.ndarray, x0: np.ndarray) -> Plot
 
 def costs(grid: Grid, before: np.ndarray, after: np.ndarray) -> Plot:
     """The residual of the spreading equation in the Dix model and in the result, on one scale."""
-    figure, largest = canvas(2 * min(section_height(grid), 4)), max(np.nanquantile(abs(before), 0.99), 1e-3)
+    figure, largest = canvas(2 * min(section_height(grid), 4)), max(float(np.nanquantile(abs(before), 0.99)), 1e-3)
     for axes, field, title in zip(
         figure.subplots(2), (before, after), ("Vertical Dix conversion", "Result"), strict=True
     ):

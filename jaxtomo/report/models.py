@@ -13,6 +13,8 @@ from jaxtomo.report.page import Plot, canvas, plot
 
 COLOURS = "turbo"
 FADED = 0.15
+# Sections whose depth over length is within these limits are drawn to scale.
+SHALLOWEST, DEEPEST = 0.24, 1.6
 
 
 def section_height(grid: Grid) -> float:
@@ -33,7 +35,7 @@ def draw_section(
     (dz, dx), z, x = grid.spacing, grid.z, grid.x
     low, high = (np.nanmin(model.masked()), np.nanmax(model.masked())) if limits is None else limits
     extent = (x[0] - dx / 2, x[-1] + dx / 2, sign * (z[-1] + dz / 2), sign * (z[0] - dz / 2))
-    shape: Any = "equal" if grid.extent[0] / grid.extent[1] > 2.0 / 8.2 else "auto"
+    shape: Any = "equal" if SHALLOWEST < grid.extent[0] / grid.extent[1] < DEEPEST else "auto"
     image = axes.imshow(model.medium, colours, None, aspect=shape, interpolation="bilinear", extent=extent)
     image.set_clim(low, high)
     if alpha is not None:
@@ -78,7 +80,8 @@ def truth_plot(truth: Model, model: Model, start: Model) -> Plot:
     """The true model of a synthetic run, and logs through it, the start and the result."""
     height = section_height(truth.grid)
     figure = canvas(height + 3.2)
-    upper, lower = figure.subfigures(2, height_ratios=(height, 3.2))
+    parts = figure.add_gridspec(2, height_ratios=(height, 3.2))
+    upper, lower = figure.add_subfigure(parts[0]), figure.add_subfigure(parts[1])
     section, grid = upper.subplots(), model.grid
     draw_section(section, truth, "True velocity (m/s)")
     sign, logs = vertical_sign(truth), lower.subplots(1, 3, sharey=True, sharex=True)

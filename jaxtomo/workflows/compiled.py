@@ -32,10 +32,10 @@ def remembered(function: Callable[..., Any], key: str, like: Callable[..., Any] 
         if (structure, types) not in programs:
 
             def flat(*leaves: Any) -> list[Any]:
-                return jax.tree.leaves(function(*structure.unflatten(leaves)))
+                return jax.tree.leaves(function(*jax.tree.unflatten(structure, leaves)))
 
             programs[structure, types] = _program(jax.jit(flat), leaves, f"{key} {structure} {types}")
-        return jax.tree.structure(like(*arguments)).unflatten(programs[structure, types](*leaves))
+        return jax.tree.unflatten(jax.tree.structure(like(*arguments)), programs[structure, types](*leaves))
 
     return call
 

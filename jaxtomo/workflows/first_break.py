@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -129,8 +130,14 @@ class FirstBreak(Method):
         grid = choose_grid(self.config, (top, bottom), (left, right), spacing, self.say)
         surface = through(ground, grid.x) if self.config.data.topography else np.full(1, grid.z[0])
         level = np.ptp(surface) == 0 and (surface[0] <= grid.z[0] or given is not None)
-        surface = None if level else surface.clip(grid.z[0], grid.z[-1])
-        return choose_start(self.config, grid, surface, linear.velocity, linear.gradient, self.say)
+        return choose_start(
+            self.config,
+            grid,
+            None if level else surface.clip(grid.z[0], grid.z[-1]),
+            linear.velocity,
+            linear.gradient,
+            self.say,
+        )
 
     def spacing(self, depth: float, length: float) -> tuple[float, float]:
         """Two columns and four rows per sensor gap, or as near as the limit on work allows."""
@@ -143,12 +150,12 @@ class FirstBreak(Method):
         return data.residuals(velocity, order=1), data
 
     def refresh(self, velocity: np.ndarray, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Any]:
-        return unknowns, data._replace(times=self.observed.times - np.asarray(_correction(self.observed, velocity)))
+        first, second = np.asarray(_both_orders(self.all_picks, velocity))[:, self.picks.used]
+        return unknowns, data._replace(times=self.observed.times - (second - first))
 
     def times(self, model: Model) -> np.ndarray:
         """The predicted time of every row."""
-        picks = self.observed if self.picks.used.all() else self.all_picks
-        return np.asarray(_second_order(picks, model.medium))
+        return np.asarray(_both_orders(self.all_picks, model.medium))[1]
 
     def conclude(self, model: Model, unknowns: Any, data: Any) -> Outcome:
         picks, predicted = self.picks, self.times(model)
@@ -200,5 +207,5 @@ _VERDICTS = {
 }
 
 _second_order = remembered(FirstBreaks.predict, "first breaks")
-_correction = remembered(lambda picks, v: picks.predict(v, 2) - picks.predict(v, 1), "first-break correction")
+_both_orders = remembered(lambda picks, v: jnp.stack([picks.predict(v, 1), picks.predict(v, 2)]), "both orders")
 _ray_lengths = remembered(lambda picks, v: jax.grad(lambda s: picks.predict(1 / s, 1).sum())(1 / v), "ray lengths")

@@ -83,7 +83,7 @@ class Inversion:
         coefficients, unknowns, keys = inputs.coefficients(params), params[1], self.config.optimizer
         residuals, data = self.method.residuals(inputs.space.velocity(coefficients), unknowns, inputs.data)
         residuals = robust(residuals, keys.loss or "l2", keys.loss_scale)
-        misfit = jnp.sqrt(2 * half_square(jax.lax.stop_gradient(residuals)) / residuals.size)
+        misfit = self.method.unit(data) * jnp.sqrt(2 * half_square(jax.lax.stop_gradient(residuals)) / residuals.size)
         residuals += inputs.noise * jax.random.rademacher(jax.random.key(inputs.seed, impl="rbg"), residuals.shape)
         penalty = inputs.weight * self._penalty(inputs.space, coefficients)
         return (residuals, penalty), (inputs._replace(data=data), misfit)

@@ -67,6 +67,10 @@ class Method(ABC):
         """The unknowns and data with which to begin a stage."""
         return unknowns, data
 
+    def unit(self, data: Any) -> Any:
+        """What one unit of ``residuals`` is in stated errors, where a stage has rescaled them."""
+        return 1.0
+
     def shown(self, model: Model) -> Model:
         """The part of a model that the user gets."""
         return model

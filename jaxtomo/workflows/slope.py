@@ -80,7 +80,8 @@ class Past(Method):
         self.points = self.picks.guess.copy()
         say(
             f"Picks: {len(self.points)}; errors {1e3 * (config.data.error or 0):g} ms and {config.slope.error:g} s/m, "
-            f"rescaled at each stage to the residuals. The eikonal equation is solved from {len(self.picks.stations)} stations."
+            "rescaled at each stage to the residuals. "
+            f"The eikonal equation is solved from {len(self.picks.stations)} stations."
         )
         refined = config.model.basis == "splines"
         if refined:
@@ -103,6 +104,9 @@ class Past(Method):
         residuals = jnp.where(found.focused, found.residuals, data.last + found.residuals)
         points = jnp.where(found.focused[:, None], found.scatterers, data.points)
         return data.active * residuals / data.scatter, data._replace(points=points, last=residuals)
+
+    def unit(self, data: State) -> Any:
+        return data.scatter
 
     def scatterers(self, unknowns: Any, data: State) -> Any:
         """Where a stage has left its scatterers."""

@@ -45,9 +45,8 @@ def add_noise(times: np.ndarray, keys: Synthetic) -> np.ndarray:
     """Gaussian noise on all times, and delays of ``spike_size`` on a share of them."""
     random = np.random.default_rng(keys.seed)
     noise = keys.noise * random.standard_normal(len(times))
-    return (
-        times + noise + (random.random(len(times)) < keys.spikes) * random.uniform(*sorted(keys.spike_size), len(times))
-    )
+    late = random.random(len(times)) < keys.spikes
+    return times + noise + late * random.uniform(min(keys.spike_size), max(keys.spike_size), len(times))
 
 
 def facets(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:

@@ -139,7 +139,8 @@ def _from_picks(table: Table, rows: Velocities, keys: TimeToDepthKeys, say: Call
                 where = f"CMP {table.numbers('cmp')[row]:g}" if table.has("cmp") else f"x = {position:g} m"
                 why = "repeats a time" if rows.t[row] == rows.t[kept[-1]] else "implies an imaginary interval velocity"
                 say(
-                    f"Left out: the pick on line {table.lines[row]} ({where}, {rows.t[row]:g} s, {rows.v[row]:.0f} m/s) {why}."
+                    f"Left out: the pick on line {table.lines[row]} "
+                    f"({where}, {rows.t[row]:g} s, {rows.v[row]:.0f} m/s) {why}."
                 )
                 used[row] = False
             else:

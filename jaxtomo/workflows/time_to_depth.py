@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array
-from scipy.interpolate import RegularGridInterpolator
 
 from jaxtomo.eikonal.image_rays import ImageRays, image_rays
 from jaxtomo.errors import InputError
@@ -121,7 +120,8 @@ class TimeToDepth(Method):
             f"({100 * after.crossing[:, columns].mean():.1f} % cross). There valid is false in model.npz.",
         ]
         result, dix = self.shown(model), self.shown(self.vertical)
-        t0, x0 = after.rays.t0[:, columns], after.rays.x0[:, columns] + np.float64(model.grid.origin[1])
+        t0, x0 = np.asarray(after.rays, np.float64)[..., columns]
+        x0 += model.grid.origin[1]
         maps = [np.where(look.valid, look.residuals, np.nan)[:, columns] for look in (self.before, after)]
         return Outcome(
             self.table.columns | {"v_pred": predicted * rows.unit, "used": used},
@@ -176,6 +176,8 @@ def _extended(section: Section, pad: float) -> Section:
 
 
 def _at_rows(rms: np.ndarray, t: np.ndarray, grid: Grid, rows: Velocities) -> np.ndarray:
+    from scipy.interpolate import RegularGridInterpolator
+
     axes, points = Grid(rms.shape, (t[1], grid.spacing[1]), (0, grid.origin[1])), np.stack([rows.t, rows.x], axis=-1)
     values = RegularGridInterpolator(axes.axes, rms, bounds_error=False, fill_value=None)(points)
     return np.where(axes.holds(axes.locate(points)), values, np.nan)
