@@ -1,6 +1,7 @@
 """Speed and error beside eikonalfm on smoothed Marmousi: 120 x 369 nodes, 96 surface sources, float32.
 
-The reference, eikonalfm on an 8 times finer grid, takes minutes and is kept in the user's cache.
+The reference, eikonalfm on an 8 times finer grid of the same smooth model, takes minutes and is kept
+in the user's cache.
 """
 
 from functools import partial
@@ -10,6 +11,7 @@ import eikonalfm
 import jax
 import numpy as np
 import pooch
+from scipy.ndimage import map_coordinates
 
 import jaxtomo as jt
 from jaxtomo.io.public import marmousi
@@ -23,7 +25,8 @@ SOURCES = np.stack([np.zeros(len(COLUMNS)), MODEL.grid.x[COLUMNS]], axis=-1)
 def peer(finer: int = 1) -> np.ndarray:
     """eikonalfm's factored second-order times, solved on a finer grid and taken on the model's nodes."""
     grid = jt.Grid([(n - 1) * finer + 1 for n in MODEL.grid.shape], MODEL.grid.spacing[0] / finer)
-    v = np.ascontiguousarray(MODEL.on(grid), np.float64)
+    original = marmousi(every=1).medium.astype(np.float64)
+    v = map_coordinates(original, np.indices(grid.shape) * 2 / finer, order=3, mode="nearest")
     distance = np.linalg.norm(MODEL.grid.nodes() - SOURCES[:, None, None], axis=-1)
     solve = partial(eikonalfm.factored_fast_marching, v, dx=grid.spacing, order=2)
     return distance * np.stack([solve((0, column * finer))[::finer, ::finer].copy() for column in COLUMNS])
@@ -36,7 +39,7 @@ def peer_alone(v: np.ndarray) -> None:
 
 
 def reference() -> np.ndarray:
-    path = pooch.os_cache("jaxtomo") / "marmousi-reference.npy"
+    path = pooch.os_cache("jaxtomo") / "marmousi-fine-times.npy"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         np.save(path, peer(FINER).astype(np.float32))

@@ -73,10 +73,10 @@ def _sag(mesh: Mesh, t: Array, stencil: Stencil, weight: Array) -> Array:
         bend = _second_difference(mesh.top[None, :, None], 1)
         along_rows -= bend * jnp.pad(jnp.asarray(jnp.gradient(t, axis=0)), ((1, 1), (1, 1), (0, 0)), mode="edge")
     first, second = stencil.parents(along_rows, along_columns)
-    # The cubic through four nodes, limited as in van Leer's monotonised scheme where two fronts meet.
-    cubic = ((2 - weight) * first + (1 + weight) * second) / 3
-    limit = 2 * jnp.where(abs(first) < abs(second), first, second)
-    curvature = jnp.where(first * second > 0, jnp.where(abs(cubic) < abs(limit), cubic, limit), 0)
+    # The cubic through four nodes, faded out where its two halves disagree, as they do where fronts meet.
+    alike = first * second > 0
+    balance = (first - second) / jnp.where(alike, first + second, 1)
+    curvature = jnp.where(alike, ((2 - weight) * first + (1 + weight) * second) / 3 * (1 - balance**2) ** 2, 0)
     return -0.5 * weight * (1 - weight) * curvature
 
 

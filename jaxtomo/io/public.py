@@ -74,10 +74,10 @@ def locate(name: str) -> Path:
     return public_file(name.removeprefix(PREFIX)) if name.startswith(PREFIX) else Path(name)
 
 
-def marmousi(smoothing: float = 50.0) -> Model:
-    """Marmousi's vertical velocity at 25 m, after a Gaussian of standard deviation ``smoothing`` in metres."""
+def marmousi(smoothing: float = 50.0, every: int = 2) -> Model:
+    """Marmousi's vertical velocity after a Gaussian of ``smoothing`` metres, at ``every`` sample of 12.5 m."""
     from scipy.ndimage import gaussian_filter
 
     v = np.fromfile(public_file("models/marmvz.bin"), "<f4").reshape(737, 240).T
-    v = gaussian_filter(v, smoothing / 12.5, mode="nearest")[::2, ::2]
-    return Model(np.ascontiguousarray(v), Grid(v.shape, 25.0))
+    v = gaussian_filter(v, smoothing / 12.5, mode="nearest")[::every, ::every]
+    return Model(np.ascontiguousarray(v), Grid(v.shape, 12.5 * every))

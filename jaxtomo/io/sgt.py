@@ -78,6 +78,11 @@ def _block(
     block = rows[1 : count + 1]
     if len(block) < count:
         raise InputError(f"{path}, line {rows[0].line}: counts {count} {what}, but the file ends after {len(block)}")
+    for words in block[0].headers:
+        if len(needed & set(words)) > 1 and (missing := needed - set(words)):
+            raise InputError(
+                f"{path}, line {block[0].line - 1}: the header of the {what} has no column '{min(missing)}'"
+            )
     names = next((words for words in block[0].headers if needed <= set(words)), default[: len(block[0].cells)])
     if not needed <= set(names):
         names = default[: len(needed)]

@@ -53,6 +53,17 @@ class Table:
         """The points ``(z, x)`` in columns such as ``sz`` and ``sx``."""
         return np.stack([self.numbers(f"{prefix}z", depth), self.numbers(f"{prefix}x")], axis=-1)
 
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Sources and receivers. A depth that is not given is zero."""
+        if self.has("sy") and not self.has("sz") and self.numbers("sy").any():
+            raise InputError(f"{self.path}: has sy but no sz; give the vertical as sz and rz, with z = -elevation")
+        return self.points("s", 0.0), self.points("r", 0.0)
+
+    def name_unread(self, read: Iterable[str], say: Callable[[str], None]) -> None:
+        """Tell of the columns that a method does not use, in case one is misspelt."""
+        if unread := [name for name in self.columns if name.lower() not in read]:
+            say(f"Columns not used, but kept in predicted.csv: {', '.join(unread)}.")
+
     def usable(self, reasons: Mapping[str, np.ndarray], say: Callable[[str], None]) -> np.ndarray:
         """The rows that are not marked invalid and that no reason leaves out. Each count goes to ``say``."""
         usable = np.ones(len(self), bool)
@@ -76,7 +87,7 @@ def parse_table(text: str, path: Path) -> Table:
     if not rows:
         raise InputError(f"{path}: holds no picks")
     first = rows[0]
-    if not _starts_with_number(lines[first]):
+    if not _holds_a_number(lines[first]):
         rows = rows[1:]
     elif first > 0 and lines[first - 1].lstrip().startswith("#"):
         first -= 1
@@ -85,6 +96,7 @@ def parse_table(text: str, path: Path) -> Table:
     header = lines[first].lstrip("# \t")
     separator = next((mark for mark in ";\t," if mark in header), None)
     names = [name.strip() for name in _split([header], separator)[0]]
+    names = [name or f"column {k}" for k, name in enumerate(names, 1)]
     if len({name.lower() for name in names}) < len(names):
         raise InputError(f"{path}, line {first + 1}: two columns have the same name")
     if not rows:
@@ -93,8 +105,8 @@ def parse_table(text: str, path: Path) -> Table:
     return Table(path, dict(zip(names, _columns(body, separator, len(names), path, numbers), strict=True)), numbers)
 
 
-def _starts_with_number(line: str) -> bool:
-    return re.match(r'\s*"?[-+]?\.?\d', line) is not None
+def _holds_a_number(line: str) -> bool:
+    return re.search(r'(?:^|[,;\s])"?[-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?"?\s*(?:[,;\s]|$)', line) is not None
 
 
 def _split(lines: list[str], separator: str | None) -> list[list[str]]:

@@ -67,6 +67,8 @@ def parse_handvel(text: str, path: Path) -> Table:
             continue
         if cells[0].upper().lstrip("*") == "HANDVEL":
             cmp = number(cells[1] if len(cells) > 1 else "", path, line, "CMP")
+            if len(cells) > 3:
+                raise InputError(f"{path}, line {line}: times and velocities belong on the lines under a HANDVEL card")
         elif cmp is None or len(cells) % 2:
             raise InputError(f"{path}, line {line}: expected pairs of time and velocity under a HANDVEL card")
         else:
@@ -84,9 +86,9 @@ def parse_su_lists(text: str, path: Path) -> Table:
     text = re.sub(r"#[^\n]*", "", text).replace("\\", " ")
     lists: dict[str, list[tuple[list[float], int]]] = {"cdp": [], "tnmo": [], "vnmo": []}
     line, seen = 1, 0
-    for match in re.finditer(r"(?i)\b(cdp|tnmo|vnmo)\s*=\s*([^\s,]*(?:\s*,\s*[^\s,=]+(?![^\s,]*=))*)", text):
+    for match in re.finditer(r"(?is)\b(cdp|tnmo|vnmo)\s*=(.*?)(?=\b[a-z]\w*\s*=|\Z)", text):
         line, seen, name = line + text.count("\n", seen, match.start()), match.start(), match[1].lower()
-        lists[name].append(([number(cell.strip(), path, line, name) for cell in match[2].split(",")], line))
+        lists[name].append(([number(cell, path, line, name) for cell in match[2].replace(",", " ").split()], line))
     cmps = [cmp for values, _ in lists["cdp"] for cmp in values]
     if not len(cmps) == len(lists["tnmo"]) == len(lists["vnmo"]):
         counts = f"{len(lists['tnmo'])} tnmo= and {len(lists['vnmo'])} vnmo= lists"

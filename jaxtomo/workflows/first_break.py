@@ -20,7 +20,7 @@ from jaxtomo.workflows.config import Config, choose
 from jaxtomo.workflows.method import Method, Outcome
 from jaxtomo.workflows.schedule import FitToError, Stage
 from jaxtomo.workflows.setting import choose_grid, choose_start, given_start, tidy
-from jaxtomo.workflows.survey import estimate_error, fit_gradient, ground_points, sensor_spacing
+from jaxtomo.workflows.survey import estimate_error, fit_gradient, ground_line, sensor_spacing
 from jaxtomo.workflows.synthetic import add_noise, spread
 
 # The default grid has at most about this many nodes times sources, within these limits on nodes.
@@ -41,7 +41,7 @@ class Picks(NamedTuple):
 
     @classmethod
     def of(cls, table: Table, say: Callable[[str], None]) -> "Picks":
-        sources, receivers, times = table.points("s", 0.0), table.points("r", 0.0), table.numbers("t")
+        (sources, receivers), times = table.ends(), table.numbers("t")
         reasons = {
             "have zero offset": (sources == receivers).all(axis=1),
             "have a time that is not positive": times <= 0,
@@ -57,6 +57,7 @@ class FirstBreak(Method):
 
     def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
         super().__init__(config, table, say)
+        table.name_unread(("s", "g", "sx", "sz", "rx", "rz", "t", "err", "valid"), say)
         self.picks = Picks.of(table, say)
         if not self.picks.used.any():
             raise InputError(f"{table.path}: no pick is left to invert")
@@ -64,8 +65,12 @@ class FirstBreak(Method):
         self._check_units(np.linalg.norm(sources - receivers, axis=1) / times)
         self.error = self._error()
         self.gap = min(map(sensor_spacing, (sources, receivers)))
+        # Rows that are left out get a prediction too, unless they lie far from the rest.
+        low, high = (extreme(np.concatenate([sources, receivers]), axis=0) for extreme in (np.min, np.max))
+        ends, slack = np.stack(self.picks[:2]), 0.1 * (high - low)
+        self.near = ((ends >= low - slack) & (ends <= high + slack)).all(axis=(0, 2))
         self.start = self._start()
-        self.all_picks = self.gather(self.start, self.picks.sources, self.picks.receivers, self.picks.times, 1.0)
+        self.all_picks = self.gather(self.start, *(column[self.near] for column in self.picks[:3]), 1.0)
         self.data = self.observed = self.gather(self.start, sources, receivers, times, self.error)
 
         (depth, _), (dz, dx) = self.start.grid.extent, self.start.grid.spacing
@@ -103,6 +108,11 @@ class FirstBreak(Method):
             origin = "estimated from their scatter" if self.config.data.error is None else "from data.error"
             choose(self.config.data, error=tidy(estimate_error(sources, receivers, times)))
             error = np.full(len(times), self.config.data.error)
+        if np.median(error) > np.median(times):
+            key = f"{self.table.path}: err" if origin == "from the file" else "data.error"
+            raise InputError(
+                f"{key}: {np.median(error):g} s is more than the median time; is it in ms? Give data.error in s"
+            )
         shots = len(np.unique(sources, axis=0))
         self.say(f"Picks: {len(times)} from {shots} shots; error {1e3 * np.median(error):.3g} ms, {origin}.")
         if origin == "from the file" and np.median(error) > 5 * (scatter := estimate_error(sources, receivers, times)):
@@ -111,9 +121,15 @@ class FirstBreak(Method):
 
     def _start(self) -> Model:
         sources, receivers, times = self.picks.usable()
-        sensors = np.concatenate([self.picks.sources, self.picks.receivers])
-        surveyed = sensors if self.table.positions is None else self.table.positions
-        ground = ground_points(surveyed) if self.config.data.topography else np.array([[sensors[:, 0].min(), 0.0]])
+        sensors = np.concatenate([self.picks.sources, self.picks.receivers])[np.tile(self.near, 2)]
+        ground = np.array([[sensors[:, 0].min(), 0.0]])
+        if self.config.data.topography:
+            ground = ground_line(sources, receivers, sensors if self.table.positions is None else self.table.positions)
+        if np.ptp(ground[:, 0]) > 0:
+            self.say(
+                f"Ground: through {len(ground)} sensors, z from {ground[:, 0].min():g} to {ground[:, 0].max():g} m; "
+                "data.topography=false would level it."
+            )
         depths = [np.maximum(end[:, 0] - through(ground, end[:, 1]), 0) for end in (sources, receivers)]
         distance = np.linalg.norm(sources - receivers, axis=1)
         linear = fit_gradient(distance, (depths[0], depths[1]), times)
@@ -150,22 +166,23 @@ class FirstBreak(Method):
         return data.residuals(velocity, order=1), data
 
     def refresh(self, velocity: np.ndarray, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Any]:
-        first, second = np.asarray(_both_orders(self.all_picks, velocity))[:, self.picks.used]
+        first, second = np.asarray(_both_orders(self.all_picks, velocity))[:, self.picks.used[self.near]]
         return unknowns, data._replace(times=self.observed.times - (second - first))
 
     def times(self, model: Model) -> np.ndarray:
-        """The predicted time of every row."""
+        """The predicted time of every row that is near the line."""
         return np.asarray(_both_orders(self.all_picks, model.medium))[1]
 
     def conclude(self, model: Model, unknowns: Any, data: Any) -> Outcome:
-        picks, predicted = self.picks, self.times(model)
+        picks, predicted = self.picks, np.full(len(self.near), np.nan, np.float32)
+        predicted[self.near] = self.times(model)
         residual = (picks.times - predicted)[picks.used]
         rms, chi = np.sqrt(np.mean(residual**2)), np.sqrt(np.mean((residual / self.error) ** 2))
         fit = "underfitted" if chi > UNDERFITTED else "overfitted" if chi < OVERFITTED else "fitted"
         findings = [f"RMS residual {1e3 * rms:.3g} ms, {chi:.2f} times the pick error: {_VERDICTS[fit]}"]
         if outliers := int((abs(residual) > 4 * self.error).sum()):
             findings.append(f"{outliers} picks miss by more than four times their error.")
-        coverage, sensors = self.coverage(model), (picks.sources, picks.receivers)
+        coverage, sensors = self.coverage(model), picks.usable()[:2]
         return Outcome(
             self.table.columns | {"t_pred": predicted, "used": picks.used},
             {"rms": float(rms), "chi2": float(chi**2), "fit": fit, "error": float(np.median(self.error))},
@@ -184,7 +201,7 @@ class FirstBreak(Method):
 
     @classmethod
     def predict(cls, model: Model, table: Table, config: Config, say: Callable[[str], None]) -> dict[str, np.ndarray]:
-        sources, receivers = table.points("s", 0.0), table.points("r", 0.0)
+        sources, receivers = table.ends()
         picks = FirstBreaks.on(model.grid, sources, receivers, np.zeros(len(table)), surface=model.surface)
         predicted = np.asarray(_second_order(picks, model.medium))
         used = Picks.of(table, say).used if table.has("t") else np.ones(len(table), bool)

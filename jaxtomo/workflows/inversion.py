@@ -21,7 +21,7 @@ from jaxtomo.optimize.penalties import shaping, tikhonov
 from jaxtomo.optimize.space import ModelSpace
 from jaxtomo.workflows.compiled import remembered
 from jaxtomo.workflows.method import Method
-from jaxtomo.workflows.schedule import Done, Stage
+from jaxtomo.workflows.schedule import NOT_FINITE, Done, Stage
 from jaxtomo.workflows.setting import model_space
 
 # Tikhonov penalties are means; this makes a weight about as strong for them as for shaping.
@@ -143,7 +143,8 @@ class Inversion:
                 )
                 done.append(Done(stage, float(point.misfit), len(result.history) - 1, result.reason))
                 bar.write(f"  {stage.label}: misfit {done[-1].misfit:.3g} after {done[-1].iterations} iterations")
+        reason = NOT_FINITE if done and done[-1].reason == "not finite" else stage
         model = method.start._replace(medium=on_host(self._velocity(self.space, inputs.coefficients(point.params))))
         names = ("iteration", "stage", "label", "cost", "misfit", "seconds")
         history = {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
-        return Inverted(model, point.params[1], point.data.data, stage, history)
+        return Inverted(model, point.params[1], point.data.data, reason, history)

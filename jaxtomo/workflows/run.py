@@ -23,7 +23,7 @@ from jaxtomo.workflows.catalog import default_method, named
 from jaxtomo.workflows.config import Config, choose
 from jaxtomo.workflows.inversion import Inversion
 from jaxtomo.workflows.method import Method
-from jaxtomo.workflows.schedule import OUT_OF_ITERATIONS
+from jaxtomo.workflows.schedule import NOT_FINITE, OUT_OF_ITERATIONS
 from jaxtomo.workflows.synthetic import true_model
 
 
@@ -75,7 +75,7 @@ def run(config: Config, out: Path, overwrite: bool = False) -> dict[str, Any]:
         folder.write(f"{plot.name}.png", plot.png)
     folder.write("report.html", page(str(config.title), findings, plots, choices, config.to_toml()))
     summary = {
-        "status": "iteration limit" if inverted.reason == OUT_OF_ITERATIONS else "converged",
+        "status": {OUT_OF_ITERATIONS: "iteration limit", NOT_FINITE: "not finite"}.get(inverted.reason, "converged"),
         "reason": inverted.reason,
         "method": config.method,
         **outcome.summary,

@@ -53,13 +53,13 @@ class FitToError(NamedTuple):
             return OUT_OF_ITERATIONS
         if self.weight is not None:
             if len(done) >= HELD_STAGES:
-                return "the cost no longer falls"
+                return SETTLED
             share = left if len(done) == HELD_STAGES - 1 else min(left, self.stage_iterations)
             return Stage(f"weight {self.weight:.3g}", self.weight, share, tolerance=TOLERANCE)
         misfits = [start] + [stage.misfit for stage in done]
         gain = 1 - misfits[-1] / misfits[-2] if done and misfits[-2] > 0 else 1.0
         if misfits[-1] <= CLOSEST or (misfits[-1] <= 1 and gain < QUICK and len(done) > 1):
-            return "the picks are fitted to their error"
+            return "the data are fitted to their error" if done else "the start already fits the data to their error"
         if (gain < SLOW and len(done) > 2) or len(done) >= MAX_STAGES:
             return "less regularisation no longer improves the fit"
         weight = done[-1].stage.weight / RELAXATION if done else FIRST_WEIGHT * start * self.picks**0.5
@@ -81,8 +81,10 @@ class ByScale(NamedTuple):
         # A coarse model that is fitted for long bends itself to explain fine structure, so sums move on early.
         plan = [0, *range(count), count - 1] if self.refine else [0, *[count - 1] * REPEATS]
         shares = np.cumsum([1 + k * (0.5 if self.refine else 1) for k in range(len(plan))])
-        if len(done) == len(plan) or self.iterations == 0:
-            return "every scale has had its iterations"
+        if self.iterations == 0:
+            return OUT_OF_ITERATIONS
+        if len(done) == len(plan):
+            return OUT_OF_ITERATIONS if done[-1].reason == "iterations" else SETTLED
         scale, due = plan[len(done)], round(self.iterations * shares[len(done)] / shares[-1])
         free = (scale,) if self.refine else tuple(range(scale + 1))
         label = "down to {:g} x {:g} m".format(*self.scales[scale])
@@ -91,6 +93,8 @@ class ByScale(NamedTuple):
 
 
 REPEATS = 4
+SETTLED = "the cost no longer falls"
+NOT_FINITE = "every step gave a cost that is not finite"
 OUT_OF_ITERATIONS = "the limit of optimizer.iterations was reached"
 TOLERANCE = 5e-4
 HELD_STAGES = 3

@@ -51,7 +51,8 @@ def choose_grid(
     if (needed := math.prod(grid.shape) * BYTES_PER_NODE) > machine_memory():
         raise InputError(
             f"grid.spacing: {grid.shape[0]} x {grid.shape[1]} nodes need {needed / 2**30:.0f} GiB, "
-            f"but this machine has {machine_memory() / 2**30:.0f} GiB; choose a coarser spacing"
+            f"but this machine has {machine_memory() / 2**30:.0f} GiB; "
+            f"a spacing {(needed / (0.7 * machine_memory())) ** 0.5:.2g} times as coarse would fit the model"
         )
     say(
         f"Grid: {grid.shape[0]} x {grid.shape[1]} nodes at {grid.spacing[0]:g} x {grid.spacing[1]:g} m (z, x); "
@@ -112,8 +113,12 @@ def model_space(config: Config, start: Model, say: Callable[[str], None]) -> Mod
     assert keys.min_velocity is not None and keys.max_velocity is not None and keys.scales is not None
     if keys.min_velocity >= keys.max_velocity:
         raise InputError(f"model.min_velocity: {keys.min_velocity:g} is not below model.max_velocity")
-    if keys.gains is None or len(keys.gains) != len(keys.scales):
+    if not keys.gains or (keys.basis != "nodes" and len(keys.gains) != len(keys.scales)):
         raise InputError(f"model.gains: needs one value for each of the {len(keys.scales)} model.scales")
+    if keys.smoothing and keys.basis != "splines":
+        raise InputError(
+            "model.smoothing: applies only with model.basis=splines; the smoothers' widths are model.scales"
+        )
     fixed = ~below_ground(grid, sea_floor(config, grid))
     for box in keys.fixed:
         inside = np.ones(grid.shape, bool)

@@ -67,6 +67,7 @@ class Past(Method):
 
     def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
         super().__init__(config, table, say)
+        table.name_unread(("sx", "sz", "rx", "rz", "t", "ps", "pr", "valid"), say)
         self.read = SlopeTable.of(table, say)
         self.start = starting_model(config, self.read, say)
         (depth, _), (dz, dx) = self.start.grid.extent, self.start.grid.spacing
@@ -92,7 +93,7 @@ class Past(Method):
         choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "curvature", weight=1.0)
         choose(config.optimizer, iterations=240, loss="cauchy", precondition=True)
         scales = config.model.scales or []
-        choose(config.model, gains=[tidy(0.1 * (z / scales[0][0]) ** 0.35) for z, _ in scales])
+        choose(config.model, gains=[tidy(0.1 * (z / scales[0][0]) ** 0.55) for z, _ in scales])
         count = 1 if config.model.basis == "nodes" else len(scales)
         self.schedule = ByScale(
             scales[:count], refined, config.optimizer.iterations or 0, config.regularization.weight or 0

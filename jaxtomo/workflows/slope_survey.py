@@ -40,7 +40,7 @@ class SlopeTable(NamedTuple):
         usable = table.usable({"have a time that is not positive": values[:, 0] <= 0}, say)
         if not usable.any():
             raise InputError(f"{table.path}: no pick is left")
-        sources, receivers, values = table.points("s", 0.0)[usable], table.points("r", 0.0)[usable], values[usable]
+        sources, receivers, values = (column[usable] for column in (*table.ends(), values))
         offset = sources[:, 1] - receivers[:, 1]
         velocity = velocity_by_time(offset, values)
         if problem := _impossible(offset, values, velocity):

@@ -30,6 +30,20 @@ def ground_points(sensors: np.ndarray) -> np.ndarray:
     return ground[~in_hole | (ground[:, 0] <= level + reach)]
 
 
+def ground_line(sources: np.ndarray, receivers: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
+    """The ground through all positions, less shots that are buried and receivers that lie under the shots."""
+    ground = ground_points(surveyed)
+    for ends, others in ((sources, receivers), (receivers, sources)):
+        own, line = np.unique(ends, axis=0), ground_points(others)
+        own = own[(own[:, 1] >= line[0, 1]) & (own[:, 1] <= line[-1, 1])]
+        depth = own[:, 0] - np.interp(own[:, 1], line[:, 1], line[:, 0])
+        # On rough ground some lie above the others' line and some below. If nearly all are well below, they are buried.
+        if len(own) > 1 and np.quantile(depth, 0.1) > 0.05 * sensor_spacing(line):
+            ground = ground[~np.isin(ground @ (1, 1j), np.setdiff1d(ends @ (1, 1j), others @ (1, 1j)))]
+            return ground if len(ground) else line
+    return ground
+
+
 def sensor_spacing(sensors: np.ndarray) -> float:
     """The median distance from a position to the nearest other."""
     points = np.unique(sensors, axis=0)
@@ -44,18 +58,24 @@ def sensor_spacing(sensors: np.ndarray) -> float:
 
 
 def estimate_error(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> float:
-    """The scatter of picks about the line through their neighbours in a shot, and at least 0.5 % of the median time."""
+    """The scatter of picks in shot or in receiver gathers, whichever is less, and at least 0.2 % of the median time."""
+    scatter = min(_scatter(sources, receivers, times), _scatter(receivers, sources, times))
+    return max(scatter, 0.002 * float(np.median(times))) if np.isfinite(scatter) else 0.02 * float(np.median(times))
+
+
+def _scatter(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> float:
+    """Of picks about the line through their two neighbours in a gather."""
     shot = np.unique(sources, axis=0, return_inverse=True)[1]
     order = np.lexsort((receivers[:, 0], receivers[:, 1], shot))
     shot, t = shot[order], times[order]
     steps = np.linalg.norm(np.diff(receivers[order], axis=0), axis=1)
     good = (shot[2:] == shot[:-2]) & (steps[1:] > 0) & (steps[:-1] > 0)
     if good.sum() < 10:
-        return 0.02 * float(np.median(times))
+        return np.inf
     share = steps[:-1][good] / (steps[1:] + steps[:-1])[good]
     off = (t[1:-1][good] - (1 - share) * t[:-2][good] - share * t[2:][good]) / np.sqrt(1 + share**2 + (1 - share) ** 2)
     # Of a normal distribution, 80 % lies within 1.28 standard deviations.
-    return max(float(np.quantile(abs(off), 0.8)) / 1.28, 0.005 * float(np.median(times)))
+    return float(np.quantile(abs(off), 0.8)) / 1.28
 
 
 class Gradient(NamedTuple):

@@ -49,8 +49,10 @@ class Velocities(NamedTuple):
             raise InputError(f"{table.path}: times reach {t.max():g} s; if they are in ms, set data.time_unit=ms")
         if np.median(v) < 20:
             raise InputError(f"{table.path}: velocities are about {np.median(v):.3g} m/s; set data.velocity_unit=km/s")
-        if t.max() == 0:
-            raise InputError(f"{table.path}: all times are zero")
+        if np.median(v) > 15_000:
+            raise InputError(f"{table.path}: velocities are about {np.median(v):.3g} m/s; check data.velocity_unit")
+        if t.max() < 0.01:
+            raise InputError(f"{table.path}: times reach only {t.max():g} s; check data.time_unit")
         return cls(x, t * (2 if keys.one_way else 1), v, 1 / factor)
 
 
@@ -63,8 +65,12 @@ class Section(NamedTuple):
     used: np.ndarray
 
 
-def dix_section(table: Table, rows: Velocities, keys: TimeToDepthKeys, say: Callable[[str], None]) -> Section:
+def dix_section(
+    table: Table, rows: Velocities, data: Data, keys: TimeToDepthKeys, say: Callable[[str], None]
+) -> Section:
     """Grid and smooth; the keys get the widths that were used."""
+    times = f"{'one' if data.one_way else 'two'}-way times in {data.time_unit or 's'}"
+    say(f"Units: {times}, velocities in {data.velocity_unit or 'm/s'}.")
     section = _from_picks(table, rows, keys, say) if table.section is None else _from_samples(table, rows, keys)
     if keys.lateral_smoothing is None:
         gaps = np.diff(np.unique(rows.x))
@@ -131,20 +137,18 @@ def _least_smoothing(rms: np.ndarray, t: np.ndarray) -> float:
 def _from_picks(table: Table, rows: Velocities, keys: TimeToDepthKeys, say: Callable[[str], None]) -> Section:
     positions, used = np.unique(rows.x), np.ones(len(table), bool)
     t, squares, gaps = np.linspace(0, rows.t.max(), SAMPLES), [], []
-    for position in positions:
-        kept: list[int] = []
-        function = np.flatnonzero(rows.x == position)
-        for row in function[np.argsort(rows.t[function], kind="stable")]:
-            if kept and (rows.t[row] == rows.t[kept[-1]] or (rows.t * rows.v**2)[[kept[-1], row]].argmax() == 0):
-                where = f"CMP {table.numbers('cmp')[row]:g}" if table.has("cmp") else f"x = {position:g} m"
-                why = "repeats a time" if rows.t[row] == rows.t[kept[-1]] else "implies an imaginary interval velocity"
-                say(
-                    f"Left out: the pick on line {table.lines[row]} "
-                    f"({where}, {rows.t[row]:g} s, {rows.v[row]:.0f} m/s) {why}."
-                )
-                used[row] = False
-            else:
-                kept.append(row)
+    order, moment = np.lexsort((rows.t, rows.x)), rows.t * rows.v**2
+    for position, function in zip(
+        positions, np.split(order, np.searchsorted(rows.x[order], positions[1:])), strict=True
+    ):
+        once = function[np.r_[True, np.diff(rows.t[function]) > 0]]
+        kept = once[_longest_rise(moment[once])]
+        for row in np.setdiff1d(function, kept):
+            where = f"CMP {table.numbers('cmp')[row]:g}" if table.has("cmp") else f"x = {position:g} m"
+            why = "implies an imaginary interval velocity" if row in once else "repeats a time"
+            pick = f"{where}, {rows.t[row]:g} s, {rows.v[row]:.0f} m/s"
+            say(f"Left out: the pick on line {table.lines[row]} ({pick}) {why}.")
+            used[row] = False
         times, velocities = rows.t[kept], rows.v[kept]
         layers = np.r_[velocities[0] ** 2, np.diff(times * velocities**2) / np.diff(times)]
         squares.append(layers[np.searchsorted(times, t).clip(0, len(times) - 1)])
@@ -156,3 +160,18 @@ def _from_picks(table: Table, rows: Velocities, keys: TimeToDepthKeys, say: Call
     square = np.clip(smooth(square, t, keys.time_smoothing or 0), square.min(axis=0), square.max(axis=0))
     say(f"Picks: {used.sum()} in {len(positions)} velocity functions.")
     return Section(resample(np.sqrt(square), (t, positions), (t, x)), t, x, used)
+
+
+def _longest_rise(values: np.ndarray) -> np.ndarray:
+    """The places of the most values that rise; among equals, those that come first."""
+    if (np.diff(values) > 0).all():
+        return np.arange(len(values))
+    count, before = np.ones(len(values), int), np.full(len(values), -1)
+    for k in range(1, len(values)):
+        lengths = count[:k] * (values[:k] < values[k])
+        if lengths.any():
+            before[k], count[k] = lengths.argmax(), lengths.max() + 1
+    places = [int(count.argmax())]
+    while before[places[-1]] >= 0:
+        places.append(before[places[-1]])
+    return np.array(places[::-1])

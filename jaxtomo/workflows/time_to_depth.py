@@ -44,7 +44,7 @@ class TimeToDepth(Method):
     def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
         super().__init__(config, table, say)
         self.rows = Velocities.of(table, config.data)
-        self.given = given = dix_section(table, self.rows, config.time_to_depth, say)
+        self.given = given = dix_section(table, self.rows, config.data, config.time_to_depth, say)
         reached = vertical_depth(given.dix, given.t)[-1]
         depth, length = float(min(reached.max(), 1.2 * np.median(reached))), float(np.ptp(given.x))
         columns = min(COLUMNS, len(given.x) - 1)

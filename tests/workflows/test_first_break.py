@@ -112,6 +112,7 @@ def test_check_gradient(tmp_path, capsys, method):
         ({}, {"method": "dsr", "grid__spacing": 0.015}, "GiB"),
         ({}, {"grid__spacing": 1e-4}, "grid.spacing"),
         ({}, {"method": "firstbreak"}, "did you mean 'first-break'"),
+        ({}, {"data__error": 0.5}, "is it in ms"),
         ({}, {"slope__error": 1e-6}, "slope.error"),
     ],
 )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from closed_forms import linear_times
 
-from jaxtomo.workflows.survey import estimate_error, fit_gradient, ground_points
+from jaxtomo.workflows.survey import estimate_error, fit_gradient, ground_line, ground_points
 
 
 def test_a_borehole_does_not_become_topography():
@@ -20,3 +20,11 @@ def test_noise_and_gradient_are_recovered():
     s, r, t = s[t > 0], r[t > 0], t[t > 0]
     assert estimate_error(s, r, t) == pytest.approx(5e-4, rel=0.15)
     assert fit_gradient(abs(s - r)[:, 1], (s[:, 0], r[:, 0]), t)[:2] == pytest.approx((800, 30), rel=0.08)
+
+
+def test_buried_shots_and_sea_floor_receivers_are_not_ground():
+    line, below = np.c_[np.zeros(20), 2 * np.arange(20.0)], np.c_[np.full(5, 1.5), 1 + 8 * np.arange(5.0)]
+    for ends in ((below, line), (line, below)):
+        np.testing.assert_array_equal(ground_line(*ends, np.r_[line, below]), line)
+    on_slopes = below * [0, 1] + [[0.2, 0], [-0.2, 0], [0.1, 0], [0, 0], [-0.1, 0]]
+    assert len(ground_line(on_slopes, line, np.r_[line, on_slopes])) == 25

@@ -3,6 +3,9 @@ import pytest
 from commands import jaxtomo, read_csv, summary, write_csv
 
 import jaxtomo as jt
+from jaxtomo.io.inputs import read_picks
+from jaxtomo.workflows.config import make_config
+from jaxtomo.workflows.time_section import Velocities, dix_section
 
 HANDVEL = "HANDVEL 100\n0 1500 1000 1800\n2000 2200\nHANDVEL 300 9\n0 1500 1000 1900 2000 2300\n"
 SU = "cdp=100,300 \\\ntnmo=0,1,2 \\\nvnmo=1500,1800,2200 \\\ntnmo=0,1,2 vnmo=1500,1900,2300 \\\n"
@@ -96,3 +99,11 @@ def test_real_lines_give_plausible_velocities(data, tmp_path, request, name):
     assert jaxtomo("run", config, "--out", tmp_path, grid__spacing="[150,400]", optimizer__iterations=20) == 0
     stored = np.load(tmp_path / "model.npz")
     assert stored["v"][stored["valid"]].min() > 1300 and stored["v"][stored["valid"]].max() < 7000
+
+
+def test_one_wild_pick_does_not_cost_the_good_ones(tmp_path):
+    picks = write_csv(tmp_path / "v.csv", x=[0] * 5, t=[0.5, 1, 1.5, 2, 3], v=[1600, 18000, 2000, 2200, 2600])
+    config = make_config({"data": {"file": str(picks)}})
+    table = read_picks(picks)
+    section = dix_section(table, Velocities.of(table, config.data), config.data, config.time_to_depth, print)
+    assert section.used.tolist() == [True, False, True, True, True] and section.dix.max() < 3300
