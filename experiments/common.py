@@ -1,6 +1,8 @@
 """What the experiments share. Import it before JAX: it asks for one CPU device per core."""
 
 import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -31,3 +33,17 @@ def gradient_times(a: np.ndarray, b: np.ndarray, v0: float, gradient: tuple[floa
     """The closed-form time between points in ``v = v0 + gradient · (z, x)``."""
     g = np.hypot(*gradient)
     return np.arccosh(1 + g * g * ((a - b) ** 2).sum(-1) / (2 * (v0 + a @ gradient) * (v0 + b @ gradient))) / g
+
+
+def jaxtomo(*arguments: Any) -> tuple[float, float]:
+    """Run the command line in a process of its own, and return its seconds and its peak memory in GiB."""
+    began = time.perf_counter()
+    _, status, usage = os.wait4(subprocess.Popen([sys.executable, "-m", "jaxtomo", *map(str, arguments)]).pid, 0)
+    if status:
+        raise SystemExit(f"jaxtomo {arguments[0]} failed")
+    return time.perf_counter() - began, usage.ru_maxrss / 2**20
+
+
+def scored(grid: Any, depth: float = 2000) -> np.ndarray:
+    """The nodes on which a model is scored: down to ``depth``, and 1 km or more from the sides."""
+    return (grid.z[:, None] <= depth) & (grid.x >= grid.x[0] + 1000) & (grid.x <= grid.x[-1] - 1000)

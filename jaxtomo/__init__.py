@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from jaxtomo.errors import InputError
     from jaxtomo.imaging.time_depth import image_to_depth, time_migration_velocity
     from jaxtomo.io.models import load_model
+    from jaxtomo.model.anisotropy import TTI
     from jaxtomo.model.dix import dix_velocity
     from jaxtomo.model.grid import Grid
     from jaxtomo.model.sampling import sample
@@ -38,6 +39,7 @@ __all__ = [
     "InputError",
     "ModelSpace",
     "SlopePicks",
+    "TTI",
     "TransportOperator",
     "demigrate",
     "dix_velocity",
@@ -67,6 +69,7 @@ _HOMES = {
     "errors": ["InputError"],
     "imaging.time_depth": ["image_to_depth", "time_migration_velocity"],
     "io.models": ["load_model"],
+    "model.anisotropy": ["TTI"],
     "model.dix": ["dix_velocity"],
     "model.grid": ["Grid"],
     "model.sampling": ["sample"],

@@ -49,7 +49,9 @@ def _parser() -> argparse.ArgumentParser:
     demo = command("demo", "run slope tomography on picks made in a built-in model")
     invert = command("invert", "turn a file of picks into a velocity model")
     invert.add_argument("file", help="first breaks, slope picks or RMS velocities")
-    invert.add_argument("--method", help="first-break, dsr, past, ast or time-to-depth; by default it suits the file")
+    invert.add_argument(
+        "--method", help="first-break, dsr, diffraction, past, ast, time-to-depth; by default it suits the file"
+    )
     run = command("run", "invert as a config says")
     for sub in (demo, invert, run):
         default = Path("jaxtomo-demo") if sub is demo else None

@@ -32,7 +32,7 @@ class Triangle(Protocol):
         """The derivative of ``time`` by ``diagonal``: where between the parents the ray passes."""
 
     def duration(self, straight: Array, diagonal: Array) -> Array:
-        """The time along that ray. By Fermat's principle its derivative holds the ray still."""
+        """A function whose derivative by the medium is that of ``time``: by Fermat's principle, along a still ray."""
 
 
 class Update(Protocol):

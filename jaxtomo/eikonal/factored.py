@@ -10,11 +10,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtomo.eikonal.anisotropic import Anisotropic
 from jaxtomo.eikonal.engine import FAR, Status, least_update, solve, upwind, winning_triangle
 from jaxtomo.eikonal.isotropic import Isotropic
 from jaxtomo.eikonal.linear import Stencil
 from jaxtomo.eikonal.lines import interior, stored
 from jaxtomo.eikonal.mesh import Mesh
+
+Equation = Isotropic | Anisotropic
 
 # Nodes within this many cells of a source get their time from a straight ray.
 SEED_RADIUS = 1.6
@@ -31,7 +34,7 @@ class Fronts(NamedTuple):
     status: Status
 
 
-def from_points(medium: Isotropic, sources: Array, order: int, max_rounds: int) -> Fronts:
+def from_points(medium: Equation, sources: Array, order: int, max_rounds: int) -> Fronts:
     """Solve for sources at fractional indices ``[lane, 2]``."""
     mesh, uniform, scale = medium.mesh, medium.uniform(sources), medium.scale()
     (z, x), (source_z, source_x) = mesh.node_positions(sources.dtype), mesh.position(sources)
@@ -56,7 +59,7 @@ def from_points(medium: Isotropic, sources: Array, order: int, max_rounds: int) 
     return Fronts(times, jnp.where(near, near_ratio, times / jnp.where(near, 1, interior(exact))), status)
 
 
-def truncation(medium: Isotropic, t: Array, factored: Array) -> Array:
+def truncation(medium: Equation, t: Array, factored: Array) -> Array:
     """What first order misses, less the ``factored`` part that is made good already."""
     stencil = upwind(medium, t)
     triangle, parents = winning_triangle(medium, stencil), stencil.parents(t)

@@ -68,6 +68,12 @@ class Mesh:
             row = row + jnp.pad(self.top, 1, mode="edge")[None, :, None]
         return row * self.spacing[0], column * self.spacing[1]
 
+    def offsets(self, sources: Array) -> Vector:
+        """From sources ``[lane, 2]`` on the mesh to the regular grid's nodes, broadcastable to ``[z, x, lane]``."""
+        row, column = jnp.indices((*self.shape, 1), sources.dtype, sparse=True)[:2]
+        z, x = self.position(sources)
+        return row * self.spacing[0] - z, column * self.spacing[1] - x
+
     def edge(self, axis: int, sense: Any, side: int) -> Edge:
         """The edge on one side of a sweep. ``sense`` may be traced."""
         if self.edges is None:

@@ -13,11 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtomo.eikonal.anisotropic import Anisotropic
 from jaxtomo.eikonal.batching import map_chunks
 from jaxtomo.eikonal.factored import from_points
 from jaxtomo.eikonal.lines import MAX_ROUNDS
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.model.grid import Grid
+from jaxtomo.model.sampling import norm
 from jaxtomo.model.surface import unhang
 
 STENCIL = 4
@@ -58,17 +60,22 @@ def place(points: Any, stations: Any, offset: int = 0) -> Sensors:
     return Sensors(points[:, 0], points[:, 1], tilt, first + offset, weights, rates)
 
 
-def slowness_tables(velocity: Array, terrain: Terrain, stations: Array, order: int) -> Array:
+def slowness_tables(given: Any, terrain: Terrain, stations: Array, order: int) -> Array:
     """Time over distance from each station to each node, ``[z, x, station]``. NaN if a solve fails."""
-    medium, valid = terrain.medium(velocity)
-    sources, _ = terrain.hang(stations / jnp.asarray(terrain.grid.spacing, velocity.dtype), velocity.dtype)
+    medium, valid = terrain.medium(given)
+    dtype = medium.scale().dtype
+    sources, _ = terrain.hang(stations / jnp.asarray(terrain.grid.spacing, dtype), dtype)
 
     def chunk(medium: Any, sources: Array) -> Array:
         fronts = from_points(medium, sources, order, MAX_ROUNDS)
         ratio = fronts.ratio if medium.mesh.top is None else unhang(fronts.ratio, medium.mesh.top)
+        if isinstance(medium, Anisotropic):  # its ratio is to the times of the medium at the source
+            offset = medium.mesh.offsets(sources)
+            offset = offset[0] + jnp.where(norm(*offset) > 0, 0, 1), offset[1]
+            ratio *= medium.uniform(sources).exact(offset) / norm(*offset)
         return jnp.moveaxis(ratio, 2, 0) + jnp.where(fronts.status.converged, 0, jnp.nan)
 
-    tables = map_chunks(chunk, medium, sources, order * medium.slowness.nbytes)
+    tables = map_chunks(chunk, medium, sources, order * medium.scale().nbytes)
     return jnp.moveaxis(tables, 0, 2) + jnp.where(valid, 0, jnp.nan)
 
 

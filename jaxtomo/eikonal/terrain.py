@@ -1,5 +1,6 @@
 """From a user's medium, grid and points to the solver's mesh, with the checks on the way."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -7,9 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtomo.eikonal.anisotropic import Anisotropic
 from jaxtomo.eikonal.isotropic import Isotropic
 from jaxtomo.eikonal.mesh import Mesh
 from jaxtomo.errors import InputError
+from jaxtomo.model.anisotropy import TTI, each, fault, fields, requirements, speed
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.sampling import clamp
 from jaxtomo.model.surface import below_ground, hang, hang_points
@@ -87,26 +90,32 @@ class Terrain(NamedTuple):
             valid &= index[..., 0] >= -self._headroom
         return clamp(jnp.where(valid[..., None], index, 0), 0, jnp.asarray(self.grid.shape, dtype) - 1), valid
 
-    def check_velocity(self, velocity: Any) -> Array:
-        """A velocity field as a float array; raises if it is known and not positive in the ground."""
-        if np.shape(velocity) not in ((), self.grid.shape):
-            raise InputError(f"the medium has shape {np.shape(velocity)}, but the grid has {self.grid.shape} (z, x)")
-        if not traced(velocity, self.top):
-            values = np.broadcast_to(velocity, self.grid.shape)
-            bad = ~(np.isfinite(values) & (values > 0)) & below_ground(self.grid, self.surface)
-            if bad.any():
-                row, column = np.argwhere(bad)[0]
-                raise InputError(
-                    f"velocity must be positive and finite, but is {values[row, column]:g} at z = "
-                    f"{self.grid.z[row]:g}, x = {self.grid.x[column]:g}"
-                    + ("; to leave out the air, pass surface=" if np.isnan(values[row, column]) else "")
-                )
-        return jnp.asarray(velocity, jnp.result_type(velocity, float))
+    def check_medium(self, medium: Any) -> Any:
+        """A velocity or a ``TTI`` as float arrays of one precision; raises if it is known and invalid in the ground."""
+        for name, field in fields(medium).items():
+            if np.shape(field) not in ((), self.grid.shape):
+                what = name if isinstance(medium, TTI) else "the medium"
+                raise InputError(f"{what} has shape {np.shape(field)}, but the grid has {self.grid.shape} (z, x)")
+        if not traced(medium, self.top):
+            problem = fault(medium, self.grid.axes, below_ground(self.grid, self.surface))
+            if problem is not None:
+                raise InputError(problem + "; to leave out the air, pass surface=" * ("is nan" in problem))
+        if isinstance(medium, TTI) and medium.tilt is not None and not traced(medium.tilt):
+            medium = medium if np.nan_to_num(medium.tilt).any() else medium._replace(tilt=None)
+        dtype = jnp.result_type(*fields(medium).values(), float)
+        return each(lambda field: jnp.asarray(field, dtype), medium)
 
-    def medium(self, velocity: Array) -> tuple[Isotropic, Array]:
-        """The medium on the mesh, and whether it is valid. An invalid one is replaced, so that sweeps end."""
-        mesh, velocity = self.mesh(velocity.dtype), jnp.broadcast_to(velocity, self.grid.shape)
+    def check_velocity(self, velocity: Any) -> Array:
+        """``check_medium`` for the solvers that are isotropic."""
+        if isinstance(velocity, TTI):
+            raise InputError("this solver is isotropic: it takes a velocity array, not a TTI medium")
+        return self.check_medium(velocity)
+
+    def medium(self, given: Any) -> tuple[Any, Array]:
+        """The equation on the mesh, and whether the medium is valid. An invalid one is replaced, so that sweeps end."""
+        mesh, given = self.mesh(speed(given).dtype), each(lambda f: jnp.broadcast_to(f, self.grid.shape), given)
         if mesh.top is not None:
-            velocity = hang(velocity, mesh.top)
-        valid = jnp.all(jnp.isfinite(velocity) & (velocity > 0))
-        return Isotropic(1 / jnp.where(valid, velocity, 1)[..., None], mesh), valid
+            given = each(partial(hang, top=mesh.top), given)
+        valid = jnp.all(jnp.stack([met.all() for _, _, met in requirements(given)]))
+        given = each(lambda field: jnp.where(valid, field, 1)[..., None], given)
+        return Anisotropic.of(given, mesh) if isinstance(given, TTI) else Isotropic(1 / given, mesh), valid

@@ -8,8 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtomo.eikonal.batching import map_chunks
-from jaxtomo.eikonal.factored import Fronts, from_points
-from jaxtomo.eikonal.isotropic import Isotropic
+from jaxtomo.eikonal.factored import Equation, Fronts, from_points
 from jaxtomo.eikonal.lines import MAX_ROUNDS
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
@@ -32,7 +31,8 @@ def traveltimes(
     """First-arrival times in seconds: the solution of ``|∇t| = 1/v`` with ``t = 0`` at each source.
 
     Args:
-        medium: velocity in m/s, ``[z, x]``. Its precision is that of the result.
+        medium: velocity in m/s, ``[z, x]``; or a ``TTI``, whose own equation is then solved. Its
+            precision is that of the result.
         grid: the nodes of the medium.
         sources: points ``(z, x)`` in metres anywhere on the grid: ``[n, 2]``, or ``[2]`` for one.
         receivers: points ``[m, 2]`` for all sources, or ``[n, m, 2]`` for each its own.
@@ -67,7 +67,7 @@ def solve_traveltimes(
     if order not in (1, 2):
         raise InputError(f"order must be 1 or 2, got {order!r}")
     terrain = Terrain.of(grid, surface)
-    medium, sources = terrain.check_velocity(medium), terrain.locate("sources", sources)
+    medium, sources = terrain.check_medium(medium), terrain.locate("sources", sources)
     if sources.ndim > 2:
         raise InputError(f"sources must have shape [n, 2] or [2], got {sources.shape}")
     single, sources = sources.ndim == 1, sources.reshape(-1, 2)
@@ -88,14 +88,15 @@ def only_converged(solution: Solution) -> Array:
 
 @partial(jax.jit, static_argnums=(4, 5))
 def solve_indices(
-    velocity: Array, terrain: Terrain, sources: Array, receivers: Array | None, order: int, max_rounds: int = MAX_ROUNDS
+    given: Any, terrain: Terrain, sources: Array, receivers: Array | None, order: int, max_rounds: int = MAX_ROUNDS
 ) -> Solution:
     """``solve_traveltimes`` for points given as fractional indices of the grid."""
-    medium, valid = terrain.medium(velocity)
-    sources, placed = terrain.hang(sources, velocity.dtype)
+    medium, valid = terrain.medium(given)
+    dtype = medium.scale().dtype
+    sources, placed = terrain.hang(sources, dtype)
     own = common = heard = None
     if receivers is not None:
-        receivers, heard = terrain.hang(receivers, velocity.dtype)
+        receivers, heard = terrain.hang(receivers, dtype)
         own, common = (receivers, None) if receivers.ndim == 3 else (None, receivers)
 
     def chunk(shared: Any, items: Any) -> Solution:
@@ -106,13 +107,13 @@ def solve_indices(
         times = _on_grid(medium, fronts, sources) if own is None else _at_receivers(medium, fronts, sources, own)
         return Solution(times, *(jnp.broadcast_to(part, len(sources)) for part in fronts.status))
 
-    times, converged, rounds = map_chunks(chunk, (medium, common), (sources, own), order * medium.slowness.nbytes)
+    times, converged, rounds = map_chunks(chunk, (medium, common), (sources, own), order * medium.scale().nbytes)
     if heard is not None:
         times = jnp.where(heard, times, jnp.nan)
     return Solution(times, converged & valid & placed, rounds)
 
 
-def _at_receivers(medium: Isotropic, fronts: Fronts, sources: Array, receivers: Array) -> Array:
+def _at_receivers(medium: Equation, fronts: Fronts, sources: Array, receivers: Array) -> Array:
     points, mesh = receivers.reshape(len(sources), -1, 2).swapaxes(0, 1), medium.mesh
     lane = jnp.arange(len(sources))
     ratio = sum(weight * fronts.ratio[(*node, lane)] for node, weight in corners(points, mesh.shape))
@@ -120,12 +121,10 @@ def _at_receivers(medium: Isotropic, fronts: Fronts, sources: Array, receivers: 
     return (ratio * medium.uniform(sources).exact((z - source_z, x - source_x))).T.reshape(receivers.shape[:-1])
 
 
-def _on_grid(medium: Isotropic, fronts: Fronts, sources: Array) -> Array:
+def _on_grid(medium: Equation, fronts: Fronts, sources: Array) -> Array:
     times, mesh = fronts.times, medium.mesh
     if mesh.top is not None:
-        row, column = jnp.indices((*mesh.shape, 1), times.dtype, sparse=True)[:2]
-        source_z, source_x = mesh.position(sources)
-        offset = row * mesh.spacing[0] - source_z, column * mesh.spacing[1] - source_x
-        times = unhang(fronts.ratio, mesh.top) * medium.uniform(sources).exact(offset)
+        times = unhang(fronts.ratio, mesh.top) * medium.uniform(sources).exact(mesh.offsets(sources))
+        row = jnp.arange(mesh.shape[0])[:, None, None]
         times = jnp.where(row >= mesh.top[:, None] - EDGE, times, jnp.nan)
     return jnp.moveaxis(times, 2, 0)

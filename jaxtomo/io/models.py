@@ -1,4 +1,4 @@
-"""Models as ``.npz``: ``v [z, x]`` with NaN above the ground, the axes, and optionally ``surface``."""
+"""Models as ``.npz``: ``v`` or the fields of a ``TTI``, NaN in the air; the axes; and optionally ``surface``."""
 
 import zipfile
 import zlib
@@ -9,15 +9,24 @@ import numpy as np
 
 from jaxtomo.errors import InputError
 from jaxtomo.io.text import replacing
+from jaxtomo.model.anisotropy import TTI, each, fault, fields, speed
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model, fill_air
 
 FORMAT_VERSION = 1
 
 
+def stored_fields(model: Model) -> dict[str, np.ndarray]:
+    """``v``, or all four fields of a ``TTI``, with NaN above the ground."""
+    found = fields(model.medium)
+    if "vp0" in found:
+        found.setdefault("tilt", 0 * found["vp0"])
+    return {name: model._replace(medium=field).masked() for name, field in found.items()}
+
+
 def save_model(path: Path, model: Model, **more: np.ndarray) -> None:
     """Write a model, and ``more`` arrays beside it."""
-    arrays: dict[str, Any] = {"v": model.masked(), "z": model.grid.z, "x": model.grid.x, **more}
+    arrays: dict[str, Any] = {**stored_fields(model), "z": model.grid.z, "x": model.grid.x, **more}
     if model.surface is not None:
         arrays["surface"] = model.surface
     with replacing(path) as partial, partial.open("wb") as file:
@@ -27,29 +36,53 @@ def save_model(path: Path, model: Model, **more: np.ndarray) -> None:
 def load_model(path: str | Path) -> Model:
     """Read a ``model.npz`` as ``(medium, grid, surface)``, ready for ``traveltimes``.
 
-    The file needs ``v [z, x]`` in m/s and the evenly spaced axes ``z`` and ``x`` in metres. NaN at
-    the top of a column is air. Without a ``surface`` array the ground is taken to lie midway
+    The file needs ``v [z, x]`` in m/s and the evenly spaced axes ``z`` and ``x`` in metres. With
+    ``vp0``, ``epsilon``, ``delta`` and optionally ``tilt`` in place of ``v``, the medium is a ``TTI``.
+    NaN at the top of a column is air. Without a ``surface`` array the ground is taken to lie midway
     between the last node of air and the first of ground.
     """
     path = Path(path)
-    arrays = read_arrays(path, ("v", "z", "x"))
-    spacing = [even_spacing(path, name, arrays[name]) for name in "zx"]
-    v, z, x = arrays["v"], arrays["z"], arrays["x"]
-    if v.shape != (len(z), len(x)):
-        raise InputError(f"{path}: v has shape {v.shape}, but the axes (z, x) have {(len(z), len(x))}")
-    grid, air = Grid(v.shape, spacing, (z[0], x[0])), np.isnan(v).argmin(axis=0)
-    bad = ~(np.isfinite(v) & (v > 0)) & (np.arange(len(z))[:, None] >= air)
-    if bad.any():
-        row, column = np.argwhere(bad)[0]
-        raise InputError(
-            f"{path}: v must be positive and finite, but is {v[row, column]} at z = {z[row]:g}, x = {x[column]:g}"
-        )
+    return model_of(path, read_arrays(path, ("z", "x")))
+
+
+def model_of(path: Path, arrays: dict[str, np.ndarray]) -> Model:
+    """The model that a file's named arrays describe."""
+    grid, names = _grid(path, arrays), ["v"]
+    if "vp0" in arrays or ("epsilon" in arrays and "v" in arrays):
+        names = [name for name in TTI._fields if name != "tilt" or name in arrays]
+    values = [_field(path, arrays, name, grid) for name in names]
+    medium = values[0] if len(values) == 1 else TTI(*values[:3], values[3] if len(values) > 3 else 0 * values[0])
+    (z, x), spacing, air = grid.axes, grid.spacing, np.isnan(values[0]).argmin(axis=0)
+    if (problem := fault(medium, grid.axes, np.arange(len(z))[:, None] >= air)) is not None:
+        raise InputError(f"{path}: {problem}")
     surface = arrays.get("surface")
     if surface is not None and (surface.shape != x.shape or not (surface <= z[-1]).all()):
         raise InputError(f"{path}: surface must give a depth above the bottom for each of {len(x)} columns")
     if surface is None and air.any():
         surface = z[0] + np.maximum(air - 0.5, 0) * spacing[0]
-    return Model(fill_air(v), grid, surface)
+    return Model(each(fill_air, medium), grid, surface)
+
+
+def load_section(path: Path) -> tuple[np.ndarray, Grid]:
+    """The ``image`` of a migration, or else the velocity of a model."""
+    arrays = read_arrays(path, ("z", "x"))
+    if "image" not in arrays:
+        medium, grid, _ = model_of(path, arrays)
+        return speed(medium), grid
+    return _field(path, arrays, "image", grid := _grid(path, arrays)), grid
+
+
+def _grid(path: Path, arrays: dict[str, np.ndarray]) -> Grid:
+    spacing, (z, x) = [even_spacing(path, name, arrays[name]) for name in "zx"], (arrays["z"], arrays["x"])
+    return Grid((len(z), len(x)), spacing, (z[0], x[0]))
+
+
+def _field(path: Path, arrays: dict[str, np.ndarray], name: str, grid: Grid) -> np.ndarray:
+    if name not in arrays:
+        raise InputError(f"{path}: has no numeric array '{name}'; a model needs v, or vp0, epsilon and delta")
+    if arrays[name].shape not in ((), grid.shape):
+        raise InputError(f"{path}: {name} has shape {arrays[name].shape}, but the axes (z, x) have {grid.shape}")
+    return arrays[name] + np.zeros(grid.shape)
 
 
 def read_arrays(path: Path, needed: tuple[str, ...]) -> dict[str, np.ndarray]:

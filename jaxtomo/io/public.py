@@ -6,10 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from jaxtomo.errors import InputError, suggestion
+from jaxtomo.model.anisotropy import TTI
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
 
 PREFIX = "public:"
+#: Before the name of a built-in starting model.
+EXAMPLE = "example:"
 _MODELS = "aaspip/data/8f94e5bd2de539d997f438d4c6fd912d181796b2/"
 _MADAGASCAR = "ahay/src/24dce85a3f6f4954f60452e7acdb03ab52a57809/book/data/"
 _GIMLI = "gimli-org/gimli/"
@@ -30,6 +33,14 @@ FILES = {
     "models/marmvz.bin": (
         _MODELS + "marmvz.bin",
         "58d792988bef399be1424bf4852ec9bcb3b518b8c35c9c8c6bad67f28a61123d",
+    ),
+    "models/marmvx.bin": (
+        _MODELS + "marmvx.bin",
+        "532adab42ae8ac2400f42467902f45a49c922453397029e377d435fab9959f01",
+    ),
+    "models/marmeta.bin": (
+        _MODELS + "marmeta.bin",
+        "442ad312a7b19ef55ac6996760d076fe11fd72e41a985d0636bb3d89c1c39183",
     ),
     "field/koenigsee.sgt": (
         _GIMLI + "0473f3c3737fa0cfba19083ffbe72af72ec31a46/doc/examples/2_seismics/koenigsee.sgt",
@@ -76,8 +87,25 @@ def locate(name: str) -> Path:
 
 def marmousi(smoothing: float = 50.0, every: int = 2) -> Model:
     """Marmousi's vertical velocity after a Gaussian of ``smoothing`` metres, at ``every`` sample of 12.5 m."""
+    v = _marmousi_field("marmvz", smoothing, every)
+    return Model(v, Grid(v.shape, 12.5 * every))
+
+
+def marmousi_vti(smoothing: float = 50.0, every: int = 2) -> Model:
+    """The same with its anisotropy."""
+    vp0, vhor, eta = (_marmousi_field(name, smoothing, every) for name in ("marmvz", "marmvx", "marmeta"))
+    return Model(TTI.from_velocities(vp0, vhor / np.sqrt(1 + 2 * eta), vhor), Grid(vp0.shape, 12.5 * every))
+
+
+def marmousi_vti_start() -> Model:
+    """The start of Arora and Tsvankin (2020): vp0 is known, while vnmo and vhor are straight lines in depth."""
+    medium, grid, _ = marmousi_vti(100.0)
+    lines = (np.polyval(np.polyfit(grid.z, v.mean(axis=1), 1), grid.z)[:, None] for v in (medium.vnmo, medium.vhor))
+    return Model(TTI.from_velocities(medium.vp0, *lines), grid)
+
+
+def _marmousi_field(name: str, smoothing: float, every: int) -> np.ndarray:
     from scipy.ndimage import gaussian_filter
 
-    v = np.fromfile(public_file("models/marmvz.bin"), "<f4").reshape(737, 240).T
-    v = gaussian_filter(v, smoothing / 12.5, mode="nearest")[::every, ::every]
-    return Model(np.ascontiguousarray(v), Grid(v.shape, 12.5 * every))
+    field = np.fromfile(public_file(f"models/{name}.bin"), "<f4").reshape(737, 240).T
+    return np.ascontiguousarray(gaussian_filter(field, smoothing / 12.5, mode="nearest")[::every, ::every])

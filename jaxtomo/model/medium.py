@@ -1,9 +1,10 @@
 """A velocity model with its grid and ground."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxtomo.model.anisotropy import each, speed
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.surface import below_ground
 
@@ -11,24 +12,24 @@ from jaxtomo.model.surface import below_ground
 class Model(NamedTuple):
     """The first three arguments that a solver needs: ``traveltimes(medium, grid, ..., surface=surface)``."""
 
-    #: Velocity in m/s, ``[z, x]``. Finite everywhere: the air repeats the ground beneath it.
-    medium: np.ndarray
+    #: Velocity in m/s, ``[z, x]``, or a ``TTI``. Finite everywhere: the air repeats the ground beneath it.
+    medium: Any
     grid: Grid
     #: The depth z of the ground at each column, or None where the grid holds no air.
     surface: np.ndarray | None = None
 
     def masked(self) -> np.ndarray:
         """The velocity, with NaN above the ground."""
-        return np.where(below_ground(self.grid, self.surface), self.medium, np.nan)
+        return np.where(below_ground(self.grid, self.surface), speed(self.medium), np.nan)
 
     def depth(self) -> np.ndarray:
         """How far each node is under the ground; zero in the air."""
         top = self.grid.z[0] if self.surface is None else self.surface
         return np.broadcast_to(np.maximum(self.grid.z[:, None] - top, 0), self.grid.shape)
 
-    def on(self, grid: Grid) -> np.ndarray:
-        """The velocity interpolated linearly to another grid; the edges extend outwards."""
-        return resample(self.medium, self.grid.axes, grid.axes)
+    def on(self, grid: Grid) -> Any:
+        """The medium interpolated linearly to another grid; the edges extend outwards."""
+        return each(lambda field: resample(field, self.grid.axes, grid.axes), self.medium)
 
 
 def resample(field: np.ndarray, old: tuple[np.ndarray, ...], new: tuple[np.ndarray, ...]) -> np.ndarray:

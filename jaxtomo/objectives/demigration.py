@@ -34,7 +34,7 @@ def demigrate(
     """First-arrival reflections from facets, recorded on the ground.
 
     Args:
-        medium: velocity in m/s, ``[z, x]``.
+        medium: velocity in m/s, ``[z, x]``, or a ``TTI``.
         grid: its nodes.
         points: of the facets, ``[n, 2]`` in metres.
         dips: their angles in radians, positive where z grows with x.
@@ -45,7 +45,7 @@ def demigrate(
     A facet whose reflection misses the line, or is wider than 60 degrees, gives no pick.
     """
     terrain = Terrain.of(grid, surface)
-    velocity, points = terrain.check_velocity(medium), terrain.locate("points", points) * grid.spacing
+    velocity, points = terrain.check_medium(medium), terrain.locate("points", points) * grid.spacing
     if points.ndim != 2 or any(np.shape(given) not in ((), points.shape[:1]) for given in (dips, offsets)):
         raise InputError("points must have shape [n, 2], and dips and offsets one value for each")
     x = grid.x - grid.origin[1]
@@ -58,7 +58,7 @@ def demigrate(
 
 
 @jax.jit
-def _specular(velocity: Array, terrain: Terrain, ground: Array, stations: Array, facets: Any, snap: Any) -> Any:
+def _specular(velocity: Any, terrain: Terrain, ground: Array, stations: Array, facets: Any, snap: Any) -> Any:
     (points, dips, offsets), grid = facets, terrain.grid
     tables = slowness_tables(velocity, terrain, stations, 2)
 

@@ -10,6 +10,7 @@ from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.eikonal.traveltimes import only_converged, solve_indices
 from jaxtomo.errors import InputError
 from jaxtomo.model.grid import Grid
+from jaxtomo.model.sampling import clamp
 
 
 class FirstBreaks(NamedTuple):
@@ -24,11 +25,20 @@ class FirstBreaks(NamedTuple):
 
     @classmethod
     def on(
-        cls, grid: Grid, sources: Any, receivers: Any, times: Any, error: Any = 1.0, surface: Any = None
+        cls,
+        grid: Grid,
+        sources: Any,
+        receivers: Any,
+        times: Any,
+        error: Any = 1.0,
+        surface: Any = None,
+        *,
+        reciprocity: bool = True,
     ) -> "FirstBreaks":
         """Picks from ``sources [n, 2]`` to ``receivers [n, 2]`` in metres, with ``times [n]`` and their error in s.
 
         By reciprocity, the eikonal equation is solved from whichever end has fewer positions.
+        Without it, it is solved from the distinct sources, in order of z and then x, which ``moved`` needs.
         """
         terrain = Terrain.of(grid, surface)
         ends = terrain.locate("sources", sources), terrain.locate("receivers", receivers)
@@ -36,7 +46,7 @@ class FirstBreaks(NamedTuple):
         if times.ndim != 1 or any(end.shape != (len(times), 2) for end in ends):
             raise InputError(f"each of {times.size} times needs one source and one receiver, as arrays [n, 2]")
         groups = [np.unique(end, axis=0, return_inverse=True) for end in ends]
-        swap = int(len(groups[1][0]) < len(groups[0][0]))
+        swap = int(reciprocity and len(groups[1][0]) < len(groups[0][0]))
         (positions, gather), others = groups[swap], ends[1 - swap]
         counts, order = np.bincount(gather), np.argsort(gather, kind="stable")
         slot = np.empty_like(gather)
@@ -46,9 +56,15 @@ class FirstBreaks(NamedTuple):
         errors = np.broadcast_to(np.asarray(error, np.float64), times.shape)
         return cls(terrain, positions, padded, gather * counts.max() + slot, times, errors)
 
+    def moved(self, shifts: Any) -> "FirstBreaks":
+        """These picks with the distinct sources shifted by ``[source, 2]`` metres, within the grid. Differentiable."""
+        grid = self.terrain.grid
+        index = clamp(self.sources + shifts / np.array(grid.spacing), 0, np.array(grid.shape) - 1.0)
+        return self._replace(sources=index)
+
     def predict(self, medium: Any, order: int = 2) -> Array:
         """The time of each pick in a medium, in seconds."""
-        medium = self.terrain.check_velocity(medium)
+        medium = self.terrain.check_medium(medium)
         times = only_converged(solve_indices(medium, self.terrain, self.sources, self.receivers, order))
         return jnp.ravel(times)[self.place]
 

@@ -102,7 +102,7 @@ class SlopePicks(NamedTuple):
 
     def tables(self, medium: Any, order: int) -> Array:
         """Time over distance from the stations, ``[z, x, station]``."""
-        return _tables(self.terrain.check_velocity(medium), self.terrain, self.stations, order) + self.correction
+        return _tables(self.terrain.check_medium(medium), self.terrain, self.stations, order) + self.correction
 
     def fit(self, tables: Array, scatterers: Any) -> Fit:
         """The three residuals and their derivatives by position, in given tables."""

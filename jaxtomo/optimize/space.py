@@ -12,6 +12,7 @@ from jaxtomo.errors import InputError, suggestion
 from jaxtomo.model.bases import Basis, smoother, splines
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.surface import unhang
+from jaxtomo.optimize.structure import smooth_along, streamlines, structure_tensor
 
 BASES = ("smoothers", "splines", "nodes")
 # A start on or beyond a bound is moved this share of the range inside it, where it can still change.
@@ -39,6 +40,8 @@ class ModelSpace(NamedTuple):
     fixed: Any
     top: Any
     taper: Any = 1.0
+    #: The ``streamlines`` along which every change is smoothed, or None.
+    lines: Any = None
 
     @classmethod
     def around(
@@ -53,6 +56,7 @@ class ModelSpace(NamedTuple):
         bounds: Sequence[float] | None = None,
         fixed: Any = None,
         surface: Any = None,
+        structure: tuple[Any, float] | None = None,
     ) -> "ModelSpace":
         """The models around a starting velocity.
 
@@ -67,6 +71,7 @@ class ModelSpace(NamedTuple):
             bounds: the least and greatest velocity; by default a tenth and ten times the start's.
             fixed: a mask ``[z, x]`` of the nodes that keep their starting value.
             surface: the depth of the ground at each column. Smoothing then follows it.
+            structure: an image ``[z, x]`` and a length in metres over which to smooth along its reflectors.
         """
         if basis not in BASES:
             raise InputError(f"unknown basis '{basis}': {suggestion(basis, BASES)}")
@@ -82,6 +87,12 @@ class ModelSpace(NamedTuple):
             bases = [
                 smoother(grid, tuple(s)) if basis == "smoothers" else splines(grid, tuple(s), smoothing) for s in scales
             ]
+        lines = None
+        if structure is not None:
+            image, length = structure
+            if np.shape(image) != grid.shape or not length > 0:
+                raise InputError(f"structure must be an image of shape {grid.shape} and a positive length")
+            lines = streamlines(structure_tensor(image, grid, max(length / 5, *grid.spacing)), grid, length)
         return cls(
             grid,
             start,
@@ -91,6 +102,7 @@ class ModelSpace(NamedTuple):
             np.log([low, high]),
             np.broadcast_to(False if fixed is None else np.asarray(fixed, bool), grid.shape),
             None if surface is None else (np.asarray(surface) - grid.origin[0]) / grid.spacing[0],
+            lines=lines,
         )
 
     def zeros(self) -> list[np.ndarray]:
@@ -104,11 +116,16 @@ class ModelSpace(NamedTuple):
             total += self.gains[k] * basis.expand(jnp.where(self.active[k] > 0, term, lax.stop_gradient(term)))
         return total
 
-    def velocity(self, coefficients: Sequence[Array]) -> Array:
-        """The model ``[z, x]`` in m/s."""
+    def spread(self, coefficients: Sequence[Array]) -> Array:
+        """``change`` on the grid itself, smoothed along the structure if there is one."""
         change = self.taper * self.change(coefficients)
         if self.top is not None:
             change = unhang(change, jnp.asarray(self.top, change.dtype))
+        return change if self.lines is None else smooth_along(change, self.lines)
+
+    def velocity(self, coefficients: Sequence[Array]) -> Array:
+        """The model ``[z, x]`` in m/s."""
+        change = self.spread(coefficients)
         low, span = self.limits[0], self.limits[1] - self.limits[0]
         share = jnp.clip((jnp.log(self.start) - low) / span, INSET, 1 - INSET)
         share = jax.nn.sigmoid(jnp.log(share / (1 - share)) + change * (4 / span))

@@ -1,7 +1,10 @@
 """Figures of first-break picks and their residuals."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from jaxtomo.report.page import Plot, canvas, plot
@@ -36,32 +39,37 @@ def curves(sources: np.ndarray, receivers: np.ndarray, picked: np.ndarray, predi
     return plot("traveltimes", "Picked and predicted times", caption, figure)
 
 
+def _by_position(axes: Axes, sources: np.ndarray, receivers: np.ndarray, residual: np.ndarray, error: Any) -> float:
+    """Draw residuals by source and receiver, and return the limit of their colours in ms."""
+    (source, source_name), (receiver, receiver_name) = _along(sources), _along(receivers)
+    some, size = slice(None, None, 1 + len(residual) // MOST_POINTS), float(np.clip(20_000 / len(residual), 2, 30))
+    limit = 1e3 * max(np.quantile(abs(residual), 0.98), np.median(error))
+    dots = axes.scatter(receiver[some], source[some], size, 1e3 * residual[some], marker="s", cmap="coolwarm", lw=0)
+    dots.set_clim(-limit, limit)
+    axes.figure.colorbar(dots, label="Picked − predicted (ms)")
+    axes.set(xlabel=f"Receiver {receiver_name}", ylabel=f"Source {source_name}")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    return limit
+
+
 def residuals(sources: np.ndarray, receivers: np.ndarray, residual: np.ndarray, error: np.ndarray) -> Plot:
     """Residuals by source and receiver, and their histogram beside the pick error."""
-    figure, some = canvas(4), slice(None, None, 1 + len(residual) // MOST_POINTS)
+    figure = canvas(4)
     by_position, histogram = figure.subplots(1, 2, width_ratios=(3, 2))
-    (source, source_name), (receiver, receiver_name) = _along(sources), _along(receivers)
-    milliseconds = 1e3 * residual
-    limit = max(np.quantile(abs(milliseconds), 0.98), 1e3 * np.median(error))
-    size = float(np.clip(20_000 / len(residual), 2, 30))
-    dots = by_position.scatter(
-        receiver[some],
-        source[some],
-        size,
-        milliseconds[some],
-        marker="s",
-        cmap="coolwarm",
-        vmin=-limit,
-        vmax=limit,
-        lw=0,
-    )
-    figure.colorbar(dots, label="Picked − predicted (ms)")
-    by_position.set(xlabel=f"Receiver {receiver_name}", ylabel=f"Source {source_name}")
-    by_position.ticklabel_format(useOffset=False, style="plain")
-    counts, edges = np.histogram(milliseconds.clip(-2 * limit, 2 * limit), 41, (-2 * limit, 2 * limit))
+    limit = _by_position(by_position, sources, receivers, residual, error)
+    counts, edges = np.histogram((1e3 * residual).clip(-2 * limit, 2 * limit), 41, (-2 * limit, 2 * limit))
     histogram.stairs(counts, edges, fill=True)
     for side in (-1, 1):
         histogram.axvline(side * 1e3 * np.median(error), color="black", linestyle="--", linewidth=0.8)
     histogram.set(xlabel="Picked − predicted (ms)", ylabel="Picks (count)")
     caption = "A stripe points to one shot or receiver. Dashes mark the pick error; the end bins hold all beyond."
     return plot("residuals", "Residuals", caption, figure)
+
+
+def before_and_after(sources: np.ndarray, receivers: np.ndarray, both: tuple[np.ndarray, ...], error: Any) -> Plot:
+    """Residuals by source and receiver, in the start and in the result."""
+    figure = canvas(4)
+    for axes, residual, title in zip(figure.subplots(1, 2), both, ("Before", "After"), strict=True):
+        _by_position(axes, sources, receivers, residual, error)
+        axes.set(title=f"{title}: {1e3 * np.sqrt(np.mean(residual**2)):.3g} ms RMS")
+    return plot("before-after", "Residuals before and after", "Each panel has its own scale of colours.", figure)

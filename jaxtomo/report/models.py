@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
+from jaxtomo.model.anisotropy import speed
 from jaxtomo.model.bases import smoother
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
@@ -36,7 +37,7 @@ def draw_section(
     low, high = (np.nanmin(model.masked()), np.nanmax(model.masked())) if limits is None else limits
     extent = (x[0] - dx / 2, x[-1] + dx / 2, sign * (z[-1] + dz / 2), sign * (z[0] - dz / 2))
     shape: Any = "equal" if SHALLOWEST < grid.extent[0] / grid.extent[1] < DEEPEST else "auto"
-    image = axes.imshow(model.medium, colours, None, aspect=shape, interpolation="bilinear", extent=extent)
+    image = axes.imshow(speed(model.medium), colours, None, aspect=shape, interpolation="bilinear", extent=extent)
     image.set_clim(low, high)
     if alpha is not None:
         veil = np.concatenate([np.ones((*grid.shape, 3)), 1 - alpha[..., None]], axis=-1)

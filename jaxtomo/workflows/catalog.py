@@ -2,6 +2,7 @@
 
 from jaxtomo.errors import InputError, suggestion
 from jaxtomo.io.table import Table
+from jaxtomo.workflows.diffraction import Diffraction
 from jaxtomo.workflows.dsr import Dsr
 from jaxtomo.workflows.first_break import FirstBreak
 from jaxtomo.workflows.method import Method
@@ -11,6 +12,7 @@ from jaxtomo.workflows.time_to_depth import TimeToDepth
 METHODS: dict[str, type[Method]] = {
     "first-break": FirstBreak,
     "dsr": Dsr,
+    "diffraction": Diffraction,
     "past": Past,
     "ast": Ast,
     "time-to-depth": TimeToDepth,

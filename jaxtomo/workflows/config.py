@@ -3,13 +3,13 @@
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from jaxtomo.errors import InputError, suggestion
-from jaxtomo.io.public import PREFIX
+from jaxtomo.io.public import EXAMPLE, PREFIX
 from jaxtomo.io.text import read_text
 
 FORMAT_VERSION = 1
@@ -17,6 +17,7 @@ Positive = Annotated[float, Field(gt=0)]
 Weight = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(gt=0)]
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
+Parameter = Literal["vp0", "epsilon", "delta", "tilt", "vnmo", "vhor"]
 #: ``[z, x]``, or one number for both.
 Lengths = Annotated[
     list[Positive],
@@ -24,7 +25,7 @@ Lengths = Annotated[
     BeforeValidator(lambda value: [value, value] if isinstance(value, int | float) else value),
 ]
 # The sections and keys that only some methods read.
-METHOD_KEYS = ("slope", "dsr", "time_to_depth", "data.error")
+METHOD_KEYS = ("slope", "dsr", "diffraction", "time_to_depth", "data.error")
 VELOCITY_KEYS = tuple(
     f"data.{key}" for key in ("cmp_spacing", "time_unit", "velocity_unit", "one_way", "samples", "time_step")
 )
@@ -33,6 +34,7 @@ PATHS = (
     ("data", "file"),
     ("start", "model"),
     ("model", "sea_floor"),
+    ("model", "structure"),
     ("synthetic", "file"),
     ("synthetic", "reflectors"),
 )
@@ -64,6 +66,9 @@ class Start(Section):
     model: str | None = None
     velocity: Positive | None = None
     gradient: float | None = None
+    epsilon: float | None = None
+    delta: float | None = None
+    tilt: float | None = None
 
 
 class Box(Section):
@@ -72,12 +77,17 @@ class Box(Section):
 
 
 class ModelKeys(Section):
+    parameters: Annotated[list[Parameter], Field(min_length=1)] | None = None
     basis: Literal["smoothers", "splines", "nodes"] = "smoothers"
     scales: Annotated[list[Lengths], Field(min_length=1)] | None = None
     gains: list[Weight] | None = None
     smoothing: Weight = 0.0
     min_velocity: Positive | None = None
     max_velocity: Positive | None = None
+    epsilon_range: Range | None = None
+    delta_range: Range | None = None
+    structure: str | None = None
+    structure_length: Positive | None = None
     fixed: list[Box] = []
     sea_floor: float | str | None = None
     water_velocity: Positive = 1500.0
@@ -109,6 +119,11 @@ class DsrKeys(Section):
     noncausal: bool | None = None
 
 
+class DiffractionKeys(Section):
+    relocate: bool | None = None
+    position_error: Positive | None = None
+
+
 class TimeToDepthKeys(Section):
     time_smoothing: Weight | None = None
     lateral_smoothing: Weight | None = None
@@ -116,7 +131,7 @@ class TimeToDepthKeys(Section):
 
 
 class Synthetic(Section):
-    model: Literal["weathered", "folded", "marmousi"] | None = None
+    model: Literal["weathered", "folded", "tilted", "anomaly", "marmousi", "marmousi-vti"] | None = None
     file: str | None = None
     smoothing: Weight = 50.0
     shots: Annotated[int, Field(ge=2)] = 20
@@ -124,6 +139,8 @@ class Synthetic(Section):
     max_offset: Positive | None = None
     reflectors: str | None = None
     picks: Count = 3000
+    scatterer_depths: Range | None = None
+    mislocation: Weight = 0.0
     noise: Weight = 0.0
     slope_noise: Weight = 0.0
     spikes: Annotated[float, Field(ge=0, le=1)] = 0.0
@@ -144,6 +161,7 @@ class Config(Section):
     optimizer: Optimizer = Optimizer()
     slope: Slope = Slope()
     dsr: DsrKeys = DsrKeys()
+    diffraction: DiffractionKeys = DiffractionKeys()
     time_to_depth: TimeToDepthKeys = TimeToDepthKeys()
 
     def to_toml(self) -> str:
@@ -192,7 +210,7 @@ def all_keys(section: type[BaseModel] = Config) -> list[str]:
     """Every dotted key."""
     keys = []
     for name, field in section.model_fields.items():
-        kinds = (field.annotation, *get_args(field.annotation))
+        kinds = (field.annotation, *(() if get_origin(field.annotation) is list else get_args(field.annotation)))
         inner = next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Section)), None)
         keys += [name] if inner is None else [f"{name}.{key}" for key in all_keys(inner)]
     return keys
@@ -232,5 +250,5 @@ def _number_or_text(text: str) -> float | str:
 def _anchor(keys: dict[str, Any], folder: Path) -> None:
     for section, key in PATHS:
         name = keys[section].get(key) if isinstance(keys.get(section), dict) else None
-        if isinstance(name, str) and not name.startswith(PREFIX):
+        if isinstance(name, str) and not name.startswith((PREFIX, EXAMPLE)) and (key, name) != ("structure", "start"):
             keys[section][key] = str((folder / Path(name).expanduser()).resolve())

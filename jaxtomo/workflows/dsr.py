@@ -22,6 +22,7 @@ class Dsr(FirstBreak):
     """One solve for all shots, which must lie with the receivers on one level."""
 
     reads = ("dsr", "data.error")
+    anisotropic = False
 
     def gather(self, model: Model, *picks: Any) -> DsrPicks:
         sources, receivers, times, error = picks

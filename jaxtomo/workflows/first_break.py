@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
+from jaxtomo.model.anisotropy import speed, with_speed
 from jaxtomo.model.medium import Model
 from jaxtomo.model.surface import through
 from jaxtomo.objectives.first_break import FirstBreaks
@@ -55,6 +56,9 @@ class Picks(NamedTuple):
 class FirstBreak(Method):
     """Iterates at first order. Each stage corrects the picks by what second order adds in its model."""
 
+    scatter = staticmethod(estimate_error)
+    survey = staticmethod(spread)
+
     def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
         super().__init__(config, table, say)
         table.name_unread(("s", "g", "sx", "sz", "rx", "rz", "t", "err", "valid"), say)
@@ -69,11 +73,17 @@ class FirstBreak(Method):
         low, high = (extreme(np.concatenate([sources, receivers]), axis=0) for extreme in (np.min, np.max))
         ends, slack = np.stack(self.picks[:2]), 0.1 * (high - low)
         self.near = ((ends >= low - slack) & (ends <= high + slack)).all(axis=(0, 2))
-        self.start = self._start()
+        self.start = self.starting_model()
         self.all_picks = self.gather(self.start, *(column[self.near] for column in self.picks[:3]), 1.0)
         self.data = self.observed = self.gather(self.start, sources, receivers, times, self.error)
 
-        (depth, _), (dz, dx) = self.start.grid.extent, self.start.grid.spacing
+        self.defaults()
+        choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
+        self.schedule = FitToError.of(len(times), config)
+
+    def defaults(self) -> None:
+        """Choose the model's scales and the optimiser's keys."""
+        config, (depth, _), (dz, dx) = self.config, self.start.grid.extent, self.start.grid.spacing
         # From the whole section down to one cell; and thin layers, which the ground often has.
         widths = [
             *np.geomspace((depth / 4, depth), (dz, dx), 4),
@@ -83,18 +93,16 @@ class FirstBreak(Method):
             config.model, gains=[0.3] * len(config.model.scales) if config.model.scales else [0.3, 0.3, 0.3, 0.45, 0.3]
         )
         choose(config.model, scales=[[tidy(z), tidy(x)] for z, x in widths])
-        choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
         choose(config.optimizer, iterations=300, loss="huber", precondition=False)
-        self.schedule = FitToError(len(times), config.optimizer.iterations or 0, config.regularization.weight)
 
     def gather(self, model: Model, *picks: Any) -> Any:
         """The objective's pytree for sources, receivers, times and errors."""
         return FirstBreaks.on(model.grid, *picks, surface=model.surface)  # type: ignore[misc]
 
     def _check_units(self, speeds: np.ndarray) -> None:
-        if (speed := float(np.median(speeds))) < SLOWEST_SOIL:
+        if (typical := float(np.median(speeds))) < SLOWEST_SOIL:
             raise InputError(
-                f"{self.table.path}: distance over time is about {speed:.2g} m/s; "
+                f"{self.table.path}: distance over time is about {typical:.2g} m/s; "
                 "times must be in seconds (are they in ms?) and positions in metres"
             )
 
@@ -106,7 +114,7 @@ class FirstBreak(Method):
             error, origin = error[self.picks.used], "from the file"
         else:
             origin = "estimated from their scatter" if self.config.data.error is None else "from data.error"
-            choose(self.config.data, error=tidy(estimate_error(sources, receivers, times)))
+            choose(self.config.data, error=tidy(self.scatter(sources, receivers, times)))
             error = np.full(len(times), self.config.data.error)
         if np.median(error) > np.median(times):
             key = f"{self.table.path}: err" if origin == "from the file" else "data.error"
@@ -115,11 +123,12 @@ class FirstBreak(Method):
             )
         shots = len(np.unique(sources, axis=0))
         self.say(f"Picks: {len(times)} from {shots} shots; error {1e3 * np.median(error):.3g} ms, {origin}.")
-        if origin == "from the file" and np.median(error) > 5 * (scatter := estimate_error(sources, receivers, times)):
+        if origin == "from the file" and np.median(error) > 5 * (scatter := self.scatter(sources, receivers, times)):
             self.say(f"The picks scatter by only {1e3 * scatter:.2g} ms: a smaller data.error would resolve more.")
         return error
 
-    def _start(self) -> Model:
+    def starting_model(self) -> Model:
+        """The grid, the ground and the medium, as the config and the picks suggest them."""
         sources, receivers, times = self.picks.usable()
         sensors = np.concatenate([self.picks.sources, self.picks.receivers])[np.tile(self.near, 2)]
         ground = np.array([[sensors[:, 0].min(), 0.0]])
@@ -162,11 +171,11 @@ class FirstBreak(Method):
         dx = max(min(self.gap / 2, length / 100), (2 * depth * length / np.clip(WORK / solves, *NODES)) ** 0.5)
         return tidy(dx) / 2, tidy(dx)
 
-    def residuals(self, velocity: Array, unknowns: Any, data: Any) -> tuple[Array, Any]:
-        return data.residuals(velocity, order=1), data
+    def residuals(self, medium: Any, unknowns: Any, data: Any) -> tuple[Array, Any]:
+        return data.residuals(medium, order=1), data
 
-    def refresh(self, velocity: np.ndarray, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Any]:
-        first, second = np.asarray(_both_orders(self.all_picks, velocity))[:, self.picks.used[self.near]]
+    def refresh(self, medium: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Any]:
+        first, second = np.asarray(_both_orders(self.all_picks, medium))[:, self.picks.used[self.near]]
         return unknowns, data._replace(times=self.observed.times - (second - first))
 
     def times(self, model: Model) -> np.ndarray:
@@ -210,7 +219,7 @@ class FirstBreak(Method):
     @classmethod
     def synthesize(cls, model: Model, config: Config) -> dict[str, np.ndarray]:
         assert config.synthetic is not None
-        sources, receivers = spread(model, config.synthetic)
+        sources, receivers = cls.survey(model, config.synthetic)
         picks = FirstBreaks.on(model.grid, sources, receivers, np.zeros(len(sources)), surface=model.surface)
         times = add_noise(np.asarray(_second_order(picks, model.medium), np.float64), config.synthetic)
         return {"sx": sources[:, 1], "sz": sources[:, 0], "rx": receivers[:, 1], "rz": receivers[:, 0], "t": times}
@@ -225,4 +234,10 @@ _VERDICTS = {
 
 _second_order = remembered(FirstBreaks.predict, "first breaks")
 _both_orders = remembered(lambda picks, v: jnp.stack([picks.predict(v, 1), picks.predict(v, 2)]), "both orders")
-_ray_lengths = remembered(lambda picks, v: jax.grad(lambda s: picks.predict(1 / s, 1).sum())(1 / v), "ray lengths")
+
+
+def _by_slowness(picks: FirstBreaks, medium: Any) -> Array:
+    return jax.grad(lambda s: picks.predict(with_speed(medium, 1 / s), 1).sum())(1 / speed(medium))
+
+
+_ray_lengths = remembered(_by_slowness, "ray lengths")

@@ -17,19 +17,19 @@ from jaxtomo.optimize.diagonal import sensitivity, step_sizes
 from jaxtomo.optimize.directions import stepper
 from jaxtomo.optimize.driver import Driver, Point, on_host
 from jaxtomo.optimize.losses import half_square, robust
+from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.optimize.penalties import shaping, tikhonov
-from jaxtomo.optimize.space import ModelSpace
 from jaxtomo.workflows.compiled import remembered
 from jaxtomo.workflows.method import Method
 from jaxtomo.workflows.schedule import NOT_FINITE, Done, Stage
-from jaxtomo.workflows.setting import model_space
+from jaxtomo.workflows.spaces import medium_space
 
 # Tikhonov penalties are means; this makes a weight about as strong for them as for shaping.
 TIKHONOV_SCALE = 5.0
 # The keys that reach the objective only through its arguments, so that changing them compiles nothing.
 _NOT_TRACED = {
     **dict.fromkeys(("title", "data", "synthetic", "start"), True),
-    "model": {"min_velocity", "max_velocity", "fixed", "gains", "sea_floor", "water_velocity"},
+    "model": {"min_velocity", "max_velocity", "fixed", "gains", "structure", "sea_floor", "water_velocity"},
     "regularization": {"weight"},
     "optimizer": {"iterations", "precondition"},
 }
@@ -38,7 +38,7 @@ _NOT_TRACED = {
 class Inputs(NamedTuple):
     """All that changes from stage to stage. It is traced, so a new stage compiles nothing."""
 
-    space: ModelSpace
+    space: MediumSpace
     weight: Any
     data: Any
     #: The driver's parameters times these are the coefficients.
@@ -70,10 +70,10 @@ class Inversion:
             steps = stepper(keys.name, keys.learning_rate, keys.inner_iterations)
         except InputError as error:
             raise InputError(f"optimizer.name: {error}") from None
-        self.space = model_space(self.config, method.start, say)._replace(taper=np.asarray(method.taper))
+        self.space = medium_space(self.config, method.start, method.taper, say)
         traced = self.config.model_dump_json(exclude=_NOT_TRACED)  # type: ignore[arg-type]
         self.driver = Driver(self.objective, steps, jit=lambda f, name, like: remembered(f, name + traced, like))
-        self._velocity = jax.jit(ModelSpace.velocity)
+        self._medium = jax.jit(MediumSpace.medium)
         penalty = self.config.regularization
         weight = "chosen by the fit" if penalty.weight is None else f"{penalty.weight:g}"
         say(f"Regularisation: {penalty.kind}, weight {weight}. Optimiser: {keys.name}, {keys.loss} loss.")
@@ -81,27 +81,26 @@ class Inversion:
     def objective(self, params: Any, inputs: Inputs) -> tuple[Any, tuple[Inputs, Array]]:
         """The residuals of data and penalty, as the driver takes them."""
         coefficients, unknowns, keys = inputs.coefficients(params), params[1], self.config.optimizer
-        residuals, data = self.method.residuals(inputs.space.velocity(coefficients), unknowns, inputs.data)
+        residuals, data = self.method.residuals(inputs.space.medium(coefficients), unknowns, inputs.data)
         residuals = robust(residuals, keys.loss or "l2", keys.loss_scale)
         misfit = self.method.unit(data) * jnp.sqrt(2 * half_square(jax.lax.stop_gradient(residuals)) / residuals.size)
         residuals += inputs.noise * jax.random.rademacher(jax.random.key(inputs.seed, impl="rbg"), residuals.shape)
         penalty = inputs.weight * self._penalty(inputs.space, coefficients)
-        return (residuals, penalty), (inputs._replace(data=data), misfit)
+        return (residuals, penalty, self.method.prior(unknowns, data)), (inputs._replace(data=data), misfit)
 
-    def _penalty(self, space: ModelSpace, coefficients: Any) -> Array:
+    def _penalty(self, space: MediumSpace, coefficients: Any) -> Array:
         kind, scales = self.config.regularization.kind, self.config.model.scales
         if kind == "shaping":
             return shaping(coefficients)
         assert scales is not None
         order, middle = (1, scales[0]) if kind == "tikhonov" else (2, scales[len(scales) // 2])
-        return TIKHONOV_SCALE * tikhonov(space.change(coefficients), space.grid, order, middle)
+        rough = [tikhonov(change, space.space.grid, order, middle) for change in space.changes(coefficients)]
+        return TIKHONOV_SCALE * jnp.concatenate(rough)
 
     def begin(self, coefficients: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Inputs]:
         """The parameters and inputs at the start of a stage."""
-        velocity = on_host(self._velocity(self.space, coefficients))
-        unknowns, data = self.method.refresh(velocity, unknowns, data, stage)
-        active = [float(stage.scales is None or k in stage.scales) for k in range(len(self.space.bases))]
-        space, ones = self.space._replace(active=np.array(active)), [np.ones_like(term) for term in coefficients]
+        unknowns, data = self.method.refresh(on_host(self._medium(self.space, coefficients)), unknowns, data, stage)
+        space, ones = self.space.staged(stage.scales), [np.ones_like(term) for term in coefficients]
         inputs = Inputs(space, np.float64(stage.weight), data, ones, np.float64(0), np.int32(0))
         if stage.iterations > 0 and self.config.optimizer.precondition:
             damping = stage.weight**2 * (self.config.regularization.kind == "shaping")
@@ -144,7 +143,7 @@ class Inversion:
                 done.append(Done(stage, float(point.misfit), len(result.history) - 1, result.reason))
                 bar.write(f"  {stage.label}: misfit {done[-1].misfit:.3g} after {done[-1].iterations} iterations")
         reason = NOT_FINITE if done and done[-1].reason == "not finite" else stage
-        model = method.start._replace(medium=on_host(self._velocity(self.space, inputs.coefficients(point.params))))
+        model = method.start._replace(medium=on_host(self._medium(self.space, inputs.coefficients(point.params))))
         names = ("iteration", "stage", "label", "cost", "misfit", "seconds")
         history = {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
         return Inverted(model, point.params[1], point.data.data, reason, history)

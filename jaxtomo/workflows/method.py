@@ -11,10 +11,12 @@ from jax import Array
 
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
+from jaxtomo.model.anisotropy import TTI
 from jaxtomo.model.medium import Model
 from jaxtomo.report.page import Plot
 from jaxtomo.workflows.config import METHOD_KEYS, VELOCITY_KEYS, Config, Section
 from jaxtomo.workflows.schedule import Schedule, Stage
+from jaxtomo.workflows.setting import asks_anisotropy, given_start
 
 
 @dataclass
@@ -39,6 +41,8 @@ class Method(ABC):
 
     #: Those of ``METHOD_KEYS`` and ``VELOCITY_KEYS`` that it reads.
     reads: ClassVar[tuple[str, ...]] = ("data.error",)
+    #: Whether it takes a ``TTI`` model.
+    anisotropic: ClassVar[bool] = True
 
     start: Model
     #: The pytree of arrays that ``residuals`` reads.
@@ -58,14 +62,23 @@ class Method(ABC):
                 raise InputError(
                     f"{key}{f'.{given[0]}' if given else ''}: has no meaning for the method {config.method}"
                 )
+        if not self.anisotropic:
+            given_model = given_start(config)
+            cause = "start.model" if given_model and isinstance(given_model.medium, TTI) else asks_anisotropy(config)
+            if cause is not None:
+                raise InputError(f"{cause}: is anisotropic, but the method {config.method} is isotropic")
 
     @abstractmethod
-    def residuals(self, velocity: Array, unknowns: Any, data: Any) -> tuple[Array, Any]:
+    def residuals(self, medium: Any, unknowns: Any, data: Any) -> tuple[Array, Any]:
         """Residuals in units of their error, zero where set aside; and the data for the next call. Traced."""
 
-    def refresh(self, velocity: np.ndarray, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Any]:
+    def refresh(self, medium: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Any]:
         """The unknowns and data with which to begin a stage."""
         return unknowns, data
+
+    def prior(self, unknowns: Any, data: Any) -> Any:
+        """Residuals that hold the unknowns near their start. They count towards the cost, not the misfit. Traced."""
+        return ()
 
     def unit(self, data: Any) -> Any:
         """What one unit of ``residuals`` is in stated errors, where a stage has rescaled them."""

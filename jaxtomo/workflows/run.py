@@ -15,7 +15,9 @@ from jaxtomo.io.models import save_model
 from jaxtomo.io.public import locate
 from jaxtomo.io.run_folder import RunFolder
 from jaxtomo.io.table import Table, write_table
+from jaxtomo.model.anisotropy import TTI
 from jaxtomo.model.medium import Model
+from jaxtomo.report.anisotropy import parameters_plot
 from jaxtomo.report.convergence import convergence_plot
 from jaxtomo.report.models import truth_plot
 from jaxtomo.report.page import page
@@ -71,6 +73,8 @@ def run(config: Config, out: Path, overwrite: bool = False) -> dict[str, Any]:
         save_model(out / "true_model.npz", truth)
         write_table(out / "picks.csv", method.table.columns)
         plots.insert(1, truth_plot(truth, inverted.model, method.start))
+    if isinstance(inverted.model.medium, TTI):
+        plots.insert(1, parameters_plot(inverted.model, method.start, truth, config.model.parameters or []))
     for plot in plots:
         folder.write(f"{plot.name}.png", plot.png)
     folder.write("report.html", page(str(config.title), findings, plots, choices, config.to_toml()))

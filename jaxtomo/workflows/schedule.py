@@ -4,6 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from jaxtomo.workflows.config import Config
+
 
 class Stage(NamedTuple):
     """One run of the driver."""
@@ -45,7 +47,14 @@ class FitToError(NamedTuple):
     iterations: int
     #: A weight to hold, in place of the search.
     weight: float | None
-    stage_iterations: int = 35
+    stage_iterations: int
+
+    @classmethod
+    def of(cls, picks: int, config: Config, stage_iterations: int = 35) -> "FitToError":
+        """For a config. A Gauss-Newton iteration does the work of several others."""
+        if config.optimizer.name == "gauss-newton":
+            stage_iterations = max(stage_iterations // config.optimizer.inner_iterations, 3)
+        return cls(picks, config.optimizer.iterations or 0, config.regularization.weight, stage_iterations)
 
     def next(self, start: float, done: list[Done]) -> Stage | str:
         left = self.iterations - sum(stage.iterations for stage in done)

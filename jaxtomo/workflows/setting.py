@@ -1,4 +1,4 @@
-"""The grid, the starting model and the model space that a config asks for, given a method's defaults."""
+"""The grid and the starting model that a config asks for, given a method's defaults."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,14 +6,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jaxtomo.eikonal.batching import machine_memory
-from jaxtomo.errors import InputError
+from jaxtomo.errors import InputError, suggestion
 from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.models import load_model
-from jaxtomo.io.public import locate
+from jaxtomo.io.public import EXAMPLE, locate, marmousi_vti_start
+from jaxtomo.model.anisotropy import TTI, fault, speed
+from jaxtomo.model.examples import STARTS
 from jaxtomo.model.grid import Grid, covering
 from jaxtomo.model.medium import Model
 from jaxtomo.model.surface import below_ground, through
-from jaxtomo.optimize.space import ModelSpace
 from jaxtomo.workflows.config import Config, choose
 
 # The working memory of a gradient, for the 16 sources that each device holds at a time.
@@ -31,7 +32,12 @@ def given_start(config: Config) -> Model | None:
         return None
     if config.start.velocity is not None or config.start.gradient is not None:
         raise InputError("start.model: give a model file or start.velocity and start.gradient, not both")
-    return load_model(locate(config.start.model))
+    if not config.start.model.startswith(EXAMPLE):
+        return load_model(locate(config.start.model))
+    name, starts = config.start.model.removeprefix(EXAMPLE), {**STARTS, "marmousi-vti": marmousi_vti_start}
+    if name not in starts:
+        raise InputError(f"start.model: unknown example '{name}': {suggestion(name, starts)}")
+    return starts[name]()
 
 
 def choose_grid(
@@ -67,7 +73,7 @@ def choose_start(
     """``start.model`` on this grid, or else a velocity that grows linearly with depth under the ground."""
     if (given := given_start(config)) is not None:
         say(f"Start: {config.start.model}.")
-        return flooded(config, Model(given.on(grid), grid, surface), say)
+        return flooded(config, anisotropic(config, Model(given.on(grid), grid, surface)), say)
     keys = config.start
     choose(keys, gradient=tidy(gradient, 3) if keys.velocity is None else 0.0)
     choose(keys, velocity=tidy(velocity, 3))
@@ -77,7 +83,28 @@ def choose_start(
     if start.min() <= 0:
         raise InputError(f"start.gradient: {keys.gradient:g} makes the velocity negative within the grid")
     say(f"Start: {keys.velocity:g} m/s at the ground, {keys.gradient:+g} m/s per metre of depth.")
-    return flooded(config, Model(start, grid, surface), say)
+    return flooded(config, anisotropic(config, Model(start, grid, surface)), say)
+
+
+def asks_anisotropy(config: Config) -> str | None:
+    """The first key, other than ``start.model``, that makes the medium anisotropic."""
+    given = [f"start.{name}" for name in TTI._fields[1:] if getattr(config.start, name) is not None]
+    return next(iter(given), "model.parameters" if set(config.model.parameters or ()) - {"vp0"} else None)
+
+
+def anisotropic(config: Config, model: Model) -> Model:
+    """The model with the config's ``start.epsilon``, ``start.delta`` and ``start.tilt``, if it has or needs any."""
+    if not isinstance(medium := model.medium, TTI):
+        if asks_anisotropy(config) is None:
+            return model
+        medium = TTI(medium, 0 * medium, 0 * medium, 0 * medium)
+    given = {name: getattr(config.start, name) for name in TTI._fields[1:]}
+    medium = medium._replace(**{name: value + 0 * medium.vp0 for name, value in given.items() if value is not None})
+    if (problem := fault(medium, model.grid.axes)) is not None:
+        raise InputError(f"start: {problem}")
+    if "tilt" in (config.model.parameters or ()):
+        return model._replace(medium=medium._replace(tilt=0 * medium.vp0 if medium.tilt is None else medium.tilt))
+    return model._replace(medium=medium if np.any(medium.tilt) else medium._replace(tilt=None))
 
 
 def sea_floor(config: Config, grid: Grid) -> np.ndarray | None:
@@ -102,43 +129,8 @@ def flooded(config: Config, model: Model, say: Callable[[str], None]) -> Model:
     if (floor := sea_floor(config, model.grid)) is None:
         return model
     say(f"Water: {config.model.water_velocity:g} m/s, held fixed above the sea floor.")
-    return model._replace(medium=np.where(below_ground(model.grid, floor), model.medium, config.model.water_velocity))
-
-
-def model_space(config: Config, start: Model, say: Callable[[str], None]) -> ModelSpace:
-    """The models that the config allows around the start."""
-    keys, grid = config.model, start.grid
-    choose(keys, min_velocity=tidy(min(start.medium.min(), keys.max_velocity or np.inf) / 5))
-    choose(keys, max_velocity=tidy(max(start.medium.max(), keys.min_velocity or 0) * 3))
-    assert keys.min_velocity is not None and keys.max_velocity is not None and keys.scales is not None
-    if keys.min_velocity >= keys.max_velocity:
-        raise InputError(f"model.min_velocity: {keys.min_velocity:g} is not below model.max_velocity")
-    if not keys.gains or (keys.basis != "nodes" and len(keys.gains) != len(keys.scales)):
-        raise InputError(f"model.gains: needs one value for each of the {len(keys.scales)} model.scales")
-    if keys.smoothing and keys.basis != "splines":
-        raise InputError(
-            "model.smoothing: applies only with model.basis=splines; the smoothers' widths are model.scales"
-        )
-    fixed = ~below_ground(grid, sea_floor(config, grid))
-    for box in keys.fixed:
-        inside = np.ones(grid.shape, bool)
-        for limits, position in zip((box.z, box.x), np.meshgrid(*grid.axes, indexing="ij"), strict=True):
-            if limits is not None:
-                inside &= (position >= min(limits) - 1e-6) & (position <= max(limits) + 1e-6)
-        if not inside.any():
-            raise InputError(f"model.fixed: no node lies in z = {box.z}, x = {box.x} (z points down)")
-        fixed |= inside
-    sizes = ", ".join(f"{z:g} x {x:g}" for z, x in keys.scales)
-    terms = "one value per node" if keys.basis == "nodes" else f"{keys.basis} of {sizes} m (z, x)"
-    say(f"Model: {terms}; velocity kept within {keys.min_velocity:g} to {keys.max_velocity:g} m/s.")
-    return ModelSpace.around(
-        start.medium,
-        grid,
-        scales=keys.scales,
-        basis=keys.basis,
-        gains=keys.gains[:1] if keys.basis == "nodes" else keys.gains,
-        smoothing=keys.smoothing,
-        bounds=(keys.min_velocity, keys.max_velocity),
-        fixed=fixed,
-        surface=start.surface,
-    )
+    rock, medium = below_ground(model.grid, floor), model.medium
+    velocity = np.where(rock, speed(medium), config.model.water_velocity)
+    if not isinstance(medium, TTI):
+        return model._replace(medium=velocity)
+    return model._replace(medium=TTI(velocity, rock * medium.epsilon, rock * medium.delta, medium.tilt))

@@ -91,7 +91,7 @@ class Past(Method):
             config.model, scales=[[tidy(depth / 5), tidy(depth / 2)], [tidy(depth / 15), tidy(depth / 6)], [dz, 2 * dx]]
         )
         choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "curvature", weight=1.0)
-        choose(config.optimizer, iterations=240, loss="cauchy", precondition=True)
+        choose(config.optimizer, iterations=600 if self.joint else 240, loss="cauchy", precondition=True)
         scales = config.model.scales or []
         choose(config.model, gains=[tidy(0.1 * (z / scales[0][0]) ** 0.55) for z, _ in scales])
         count = 1 if config.model.basis == "nodes" else len(scales)
@@ -100,8 +100,8 @@ class Past(Method):
         )
         self.data, self._random = None, np.random.default_rng(0)
 
-    def residuals(self, velocity: Array, unknowns: Any, data: State) -> tuple[Array, State]:
-        found = data.picks.focus(data.picks.tables(velocity, 1), data.points, data.steps, self.exact)
+    def residuals(self, medium: Any, unknowns: Any, data: State) -> tuple[Array, State]:
+        found = data.picks.focus(data.picks.tables(medium, 1), data.points, data.steps, self.exact)
         residuals = jnp.where(found.focused, found.residuals, data.last + found.residuals)
         points = jnp.where(found.focused[:, None], found.scatterers, data.points)
         return data.active * residuals / data.scatter, data._replace(points=points, last=residuals)
@@ -113,7 +113,7 @@ class Past(Method):
         """Where a stage has left its scatterers."""
         return data.points
 
-    def refresh(self, velocity: np.ndarray, unknowns: Any, data: State | None, stage: Stage) -> tuple[Any, State]:
+    def refresh(self, medium: Any, unknowns: Any, data: State | None, stage: Stage) -> tuple[Any, State]:
         if data is not None:
             self.points[data.rows] = self.scatterers(unknowns, data)
         rows = np.arange(len(self.points))
@@ -121,7 +121,7 @@ class Past(Method):
             rows = np.sort(self._random.choice(rows, SAMPLE, replace=False))
         events, guess = jax.tree.map(lambda column: column[rows], (self.picks.events, self.picks.guess))
         picks = self.picks._replace(events=events, guess=guess)
-        first, second = (np.asarray(_TABLES[order](_bare(picks), velocity)) for order in (1, 2))
+        first, second = (np.asarray(_TABLES[order](_bare(picks), medium)) for order in (1, 2))
         placed = _place(picks, second, self.points[rows], self.exact)
         if not placed.focused.any():
             raise InputError(
@@ -188,8 +188,8 @@ class Ast(Past):
     def scatterers(self, unknowns: Any, data: State) -> Any:
         return data.points + (data.frame * unknowns[:, None, :]).sum(-1)
 
-    def residuals(self, velocity: Array, unknowns: Any, data: State) -> tuple[Array, State]:
-        return data.active[:, None] * data.picks.ast(velocity, self.scatterers(unknowns, data), 1) / data.scatter, data
+    def residuals(self, medium: Any, unknowns: Any, data: State) -> tuple[Array, State]:
+        return data.active[:, None] * data.picks.ast(medium, self.scatterers(unknowns, data), 1) / data.scatter, data
 
 
 def _frame(jacobian: np.ndarray) -> np.ndarray:

@@ -78,6 +78,24 @@ def _scatter(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> f
     return float(np.quantile(abs(off), 0.8)) / 1.28
 
 
+def diffraction_error(scatterers: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> float:
+    """The scatter of picks about the cubic through their four neighbours, and at least 0.03 % of the median time.
+
+    A diffraction is too curved for a straight line to tell its noise.
+    """
+    event = np.unique(scatterers, axis=0, return_inverse=True)[1]
+    along = receivers[:, int(np.ptp(receivers[:, 1]) >= np.ptp(receivers[:, 0]))]
+    order = np.lexsort((along, event))
+    rows = order[np.arange(max(len(order) - 4, 0))[:, None] + np.arange(5)]
+    rows = rows[(event[rows[:, 0]] == event[rows[:, -1]]) & (np.diff(along[rows]) > 0).all(axis=1)]
+    if len(rows) < 10:
+        return estimate_error(scatterers, receivers, times)
+    # The fourth divided difference, scaled so that it passes white noise unchanged.
+    weights = 1 / (along[rows][:, :, None] - along[rows][:, None] + np.eye(5)).prod(axis=2)
+    off = (weights * times[rows]).sum(1) / np.linalg.norm(weights, axis=1)
+    return max(float(np.quantile(abs(off), 0.8)) / 1.28, 3e-4 * float(np.median(times)))
+
+
 class Gradient(NamedTuple):
     """``v = velocity + gradient * depth``, and the depth at which its longest ray turns."""
 

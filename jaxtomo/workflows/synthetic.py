@@ -5,8 +5,9 @@ import numpy as np
 from jaxtomo.errors import InputError
 from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.models import load_model
-from jaxtomo.io.public import locate, marmousi
+from jaxtomo.io.public import locate, marmousi, marmousi_vti
 from jaxtomo.model import examples
+from jaxtomo.model.anisotropy import speed
 from jaxtomo.model.medium import Model
 from jaxtomo.model.sampling import sample
 from jaxtomo.objectives.demigration import demigrate
@@ -21,7 +22,9 @@ def true_model(keys: Synthetic) -> Model:
         raise InputError("synthetic: give either synthetic.model or synthetic.file")
     if keys.file is not None:
         return load_model(locate(keys.file))
-    return marmousi(keys.smoothing) if keys.model == "marmousi" else getattr(examples, str(keys.model))()
+    if keys.model in ("marmousi", "marmousi-vti"):
+        return (marmousi if keys.model == "marmousi" else marmousi_vti)(keys.smoothing)
+    return getattr(examples, str(keys.model))()
 
 
 def on_ground(model: Model, x: np.ndarray) -> np.ndarray:
@@ -39,6 +42,15 @@ def spread(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
     if not heard.any():
         raise InputError("synthetic.max_offset: no receiver is that near a shot")
     return on_ground(model, shots[heard]), on_ground(model, line[heard])
+
+
+def scattered(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
+    """The scatterer and the receiver of each trace: ``shots`` scatterers, even in x and at random depths."""
+    grid, random = model.grid, np.random.default_rng(keys.seed)
+    depths = keys.scatterer_depths or grid.z[0] + np.array([0.2, 0.95]) * grid.extent[0]
+    shots, receivers = spread(model, keys)
+    which = np.unique(shots[:, 1], return_inverse=True)[1]
+    return np.stack([random.uniform(min(depths), max(depths), keys.shots)[which], shots[:, 1]], axis=-1), receivers
 
 
 def add_noise(times: np.ndarray, keys: Synthetic) -> np.ndarray:
@@ -60,7 +72,7 @@ def facets(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
 
     points = grid.origin + random.uniform((0.08, 0.02), (0.92, 0.98), (keys.picks, 2)) * grid.extent
     points = points[points[:, 0] > on_ground(model, points[:, 1])[:, 0] + 0.05 * grid.extent[0]]
-    dz, dx = np.gradient(model.medium, *grid.spacing)
+    dz, dx = np.gradient(speed(model.medium), *grid.spacing)
     zz, zx, xx = (np.asarray(sample(gaussian_filter(part, 3), grid, points)) for part in (dz * dz, dz * dx, dx * dx))
     return points, np.clip(-0.5 * np.arctan2(2 * zx, zz - xx), -STEEPEST_DIP, STEEPEST_DIP)
 

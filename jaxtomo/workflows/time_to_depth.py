@@ -40,6 +40,7 @@ class TimeToDepth(Method):
     """Works on a padded grid that is measured from its own origin, and reports the part under the data."""
 
     reads = ("time_to_depth", *VELOCITY_KEYS)
+    anisotropic = False
 
     def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
         super().__init__(config, table, say)
@@ -77,7 +78,7 @@ class TimeToDepth(Method):
         choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
         choose(config.optimizer, iterations=400, loss="huber", precondition=True)
         self.data = None
-        self.schedule = FitToError(grid.shape[1], config.optimizer.iterations or 0, config.regularization.weight, 80)
+        self.schedule = FitToError.of(grid.shape[1], config, 80)
 
     def _look(self, velocity: np.ndarray) -> "Look":
         rays, residuals = jax.device_get(_rays_and_residuals(self.dix, velocity))

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from closed_forms import wavy
+from closed_forms import linear_times, linear_velocity, wavy
 
 import jaxtomo as jt
 from jaxtomo.eikonal import batching
@@ -77,13 +77,22 @@ def test_solving_again_in_the_adjoint_gives_the_same_gradient(monkeypatch):
 def test_transport_operators(double):
     grid = jt.Grid((41, 41), (4.0, 5.0))
     v = wavy(grid)
-    t, jvp, _ = jt.linearize(lambda v: jt.traveltimes(v, grid, [0.0, 100.0], order=1), v)
+    t = jt.traveltimes(v, grid, [0.0, 100.0], order=1)
     operator = jt.TransportOperator.of(t, grid)
     assert jt.dot_test(operator.apply, t, operator.transpose)
     assert jt.dot_test(operator.inverse, t, operator.inverse_transpose)
     u = np.random.default_rng(0).normal(size=grid.shape) * (t > 0)
     np.testing.assert_allclose(operator.inverse(operator.apply(u)), u, atol=1e-9)
-    dv = wavy(grid, 1) / 100
-    np.testing.assert_allclose(operator.inverse(-dv / v**3)[10:], jvp(dv)[10:], rtol=0.15)
     plane = jt.TransportOperator.of(grid.nodes()[..., 0] / 2000, grid)
     np.testing.assert_allclose(plane.inverse(np.ones(grid.shape)), 2000 * grid.nodes()[..., 0], rtol=1e-12)
+
+
+def test_the_inverse_operator_converges_to_the_change_of_time(double):
+    """Scaling velocity by 1 + e scales times by 1 - e, so the inverse of 1/v² is the time itself."""
+    errors = []
+    for n in (20, 80):
+        grid = jt.Grid((n + 1, n + 1), (160 / n, 200 / n))
+        t = linear_times(grid.nodes(), np.array([0.0, 100.0]), 1500, (2.0, 0.5))
+        inverse = jt.TransportOperator.of(t, grid).inverse(linear_velocity(grid.nodes(), 1500, (2.0, 0.5)) ** -2)
+        errors.append(abs(inverse - t).max() / t.max())
+    assert errors[1] < 0.4 * errors[0] and errors[1] < 0.03

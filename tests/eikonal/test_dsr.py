@@ -40,7 +40,7 @@ def bumpy(grid):
 
 def test_noncausal_branches_find_the_path_that_dives_twice():
     grid = jt.Grid((41, 81), 10.0)
-    reference = jt.traveltimes(bumpy(grid), grid, [0.0, 0.0], [[0.0, 800.0]])[0]
+    reference = jt.traveltimes(bumpy(grid), grid, [0.0, 0.0], [[0.0, 800.0]], order=1)[0]
     causal, full = (jt.dsr_traveltimes(bumpy(grid), grid, noncausal=on) for on in (False, True))
     assert (full <= causal + 1e-6).all()
     assert abs(full[0, -1] - reference) < abs(causal[0, -1] - reference) / 3

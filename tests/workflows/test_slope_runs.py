@@ -17,11 +17,13 @@ def survey(path, **scales):
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"slope__focusing": "exact", "model__basis": "splines"}, {"method": "ast"}], ids=str
+    "keys",
+    [{}, {"slope__focusing": "exact", "model__basis": "splines"}, {"method": "ast", "optimizer__iterations": 600}],
+    ids=str,
 )
 def test_a_gradient_is_recovered_from_a_uniform_start(tmp_path, keys):
     picks, points = survey(tmp_path / "p.csv")
-    assert jaxtomo("invert", picks, "--out", tmp_path, **COARSE, **keys) == 0
+    assert jaxtomo("invert", picks, "--out", tmp_path, **COARSE | keys) == 0
     rows, model = read_csv(tmp_path / "predicted.csv"), jt.load_model(tmp_path / "model.npz")
     assert np.median(np.hypot(rows["z_scatterer"] - points[:, 0], rows["x_scatterer"] - points[:, 1])[2:]) < 15
     assert abs((model.on(GRID) / linear_velocity(GRID.nodes(), *MEDIUM) - 1)[2:15, 20:40]).mean() < 0.04

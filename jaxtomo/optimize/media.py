@@ -1,0 +1,74 @@
+"""The space of media: a ``ModelSpace`` for each parameter that is inverted, and the rest held."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtomo.model.anisotropy import TTI, speed
+from jaxtomo.optimize.space import ModelSpace
+
+#: The Thomsen parameter that each invertible one sets.
+SETS = {"vp0": "vp0", "epsilon": "epsilon", "vhor": "epsilon", "delta": "delta", "vnmo": "delta", "tilt": "tilt"}
+# Within about this distance of a limit, ε and δ bend away from it.
+SOFTNESS = 0.002
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class MediumSpace:
+    """Coefficients are one flat list: the terms of each of ``names`` in turn.
+
+    A term changes the logarithm of a velocity, and ε, δ and tilt themselves.
+    """
+
+    names: tuple[str, ...] = field(metadata={"static": True})
+    start: Any
+    space: ModelSpace
+    #: The least and greatest ``epsilon`` and ``delta``.
+    ranges: dict[str, Any]
+
+    def zeros(self) -> list[np.ndarray]:
+        """The coefficients of the start."""
+        return [term for _ in self.names for term in self.space.zeros()]
+
+    def split(self, coefficients: Sequence[Array]) -> dict[str, Sequence[Array]]:
+        """The terms of each parameter."""
+        count = len(self.space.bases)
+        return {name: coefficients[k * count : (k + 1) * count] for k, name in enumerate(self.names)}
+
+    def staged(self, scales: Sequence[int] | None) -> "MediumSpace":
+        """With only these scales, or all, free to change."""
+        active = [float(scales is None or k in scales) for k in range(len(self.space.bases))]
+        return replace(self, space=self.space._replace(active=np.array(active)))
+
+    def changes(self, coefficients: Sequence[Array]) -> list[Array]:
+        """The fields whose roughness a penalty measures."""
+        return [self.space.change(terms) for terms in self.split(coefficients).values()]
+
+    def medium(self, coefficients: Sequence[Array]) -> Any:
+        """A velocity ``[z, x]``, or a ``TTI``."""
+        terms = self.split(coefficients)
+        vp0 = self.space.velocity(terms.pop("vp0")) if "vp0" in terms else jnp.asarray(speed(self.start))
+        if not isinstance(self.start, TTI):
+            return vp0
+        values = {"vp0": vp0}
+        for name, own in terms.items():
+            target, change = SETS[name], self.space.spread(own)
+            start = getattr(self.start, target)
+            if name == target:
+                value = start + change
+            else:
+                value = (start + 0.5) * (jnp.exp(change) * self.start.vp0 / vp0) ** 2 - 0.5
+            value = value if target == "tilt" else _within(value, *self.ranges[target])
+            values[target] = jnp.where(self.space.fixed, start, value)
+        return self.start._replace(**values)
+
+
+def _within(value: Array, low: Any, high: Any) -> Array:
+    """A clip that keeps half its slope on a limit, so that a start there can still move."""
+    return value + SOFTNESS * (jax.nn.softplus((low - value) / SOFTNESS) - jax.nn.softplus((value - high) / SOFTNESS))
