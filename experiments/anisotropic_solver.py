@@ -34,7 +34,7 @@ def perturbations(name: str, medium: jt.TTI, source: tuple[float, float]) -> Non
     point = {key: getattr(medium, key) + 0 * bump for key in ("vp0", "vhor", "eta")}
     value, jvp, _ = jt.linearize(times, point)
     for key in point:
-        change = {other: 0 * bump for other in point} | {key: bump * (1 if key == "eta" else point[key])}
+        change = dict.fromkeys(point, 0 * bump) | {key: bump * (1 if key == "eta" else point[key])}
         exact = times(jax.tree.map(np.add, point, change)) - value
         miss = common.rms(jvp(change) - exact) / common.rms(exact)
         print(f"{name}, {key}: times change by up to {1e3 * abs(exact).max():.1f} ms; linearising misses {miss:.1%}")

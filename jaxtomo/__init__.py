@@ -10,8 +10,11 @@ if TYPE_CHECKING:
     from jaxtomo.eikonal.dsr import dsr_traveltimes
     from jaxtomo.eikonal.image_rays import image_rays
     from jaxtomo.eikonal.operators import TransportOperator
+    from jaxtomo.eikonal.source_tables import SourceTables
     from jaxtomo.eikonal.traveltimes import solve_traveltimes, traveltimes
     from jaxtomo.errors import InputError
+    from jaxtomo.imaging.kirchhoff import Kirchhoff
+    from jaxtomo.imaging.redatuming import redatum
     from jaxtomo.imaging.time_depth import image_to_depth, time_migration_velocity
     from jaxtomo.io.models import load_model
     from jaxtomo.model.anisotropy import TTI
@@ -37,8 +40,10 @@ __all__ = [
     "FirstBreaks",
     "Grid",
     "InputError",
+    "Kirchhoff",
     "ModelSpace",
     "SlopePicks",
+    "SourceTables",
     "TTI",
     "TransportOperator",
     "demigrate",
@@ -50,6 +55,7 @@ __all__ = [
     "linearize",
     "load_model",
     "minimize",
+    "redatum",
     "robust",
     "sample",
     "shaping",
@@ -65,8 +71,11 @@ _HOMES = {
     "eikonal.dsr": ["dsr_traveltimes"],
     "eikonal.image_rays": ["image_rays"],
     "eikonal.operators": ["TransportOperator"],
+    "eikonal.source_tables": ["SourceTables"],
     "eikonal.traveltimes": ["solve_traveltimes", "traveltimes"],
     "errors": ["InputError"],
+    "imaging.kirchhoff": ["Kirchhoff"],
+    "imaging.redatuming": ["redatum"],
     "imaging.time_depth": ["image_to_depth", "time_migration_velocity"],
     "io.models": ["load_model"],
     "model.anisotropy": ["TTI"],

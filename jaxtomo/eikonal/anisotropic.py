@@ -4,6 +4,7 @@ The sweeps find no roots: each triangle holds its piece of the slowness curve. I
 steps make a fitted piece exact. Derivatives always come from the equation, not from the fit.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -102,6 +103,18 @@ class Anisotropic(NamedTuple):
         """The time across an offset, if this medium is uniform."""
         return self.curve.time(offset)
 
+    def exact_gradient(self, offset: Vector) -> Vector:
+        """The derivative of ``exact`` by the offset."""
+        return self.curve.gradient(offset)
+
+    def change(self, step: Vector, rate: Callable[[Array], Array]) -> Array:
+        """The change of the time of a step to each node, as the medium's fields change at ``rate(field)`` per metre."""
+        # A difference, since a curve's time has no true second derivatives.
+        fields, move = _inverted(self.curve), 0.05 * min(self.mesh.spacing)
+        moves = jnp.array([move, -move], fields.k.dtype).reshape(2, 1, 1, 1)
+        ahead, behind = _inverted(Curve(*(f + moves * rate(f) if f.ndim else f for f in fields))).time(step)
+        return (ahead - behind) / (2 * move)
+
     def scale(self) -> Array:
         """The slowness of each node relative to that of ``uniform``."""
         return 1 / self.medium.vp0
@@ -117,11 +130,16 @@ class Anisotropic(NamedTuple):
     def missed(self, stencil: Stencil, triangle: Any, straight: Array, diagonal: Array) -> Array:
         """The time that a step misses by taking the medium at its end, not at its middle."""
         weight, duration = triangle.crossing(straight, diagonal)
-        varying = jnp.stack([field for field in self.curve if field.ndim])
+        varying = jnp.stack([field for field in _inverted(self.curve) if field.ndim])
         first, second = jax.vmap(stencil.parents)(jnp.pad(varying, ((0, 0), (1, 1), (1, 1), (0, 0)), mode="edge"))
-        start = Curve(*(first + weight * (second - first)), *self.curve[len(varying) :])
+        start = _inverted(Curve(*(first + weight * (second - first)), *self.curve[len(varying) :]))
         ray = triangle.frame.vector(triangle.edge.height, triangle.edge.foot - weight * triangle.edge.length)
         return 0.5 * (start.time(ray) - duration)
+
+
+def _inverted(curve: Curve) -> Curve:
+    """Speeds as slownesses, which are what is interpolated, or back."""
+    return curve._replace(axial=1 / curve.axial, across=1 / curve.across)
 
 
 def _frame(mesh: Mesh, axis: int, sense: Any, side: int) -> Frame:

@@ -13,9 +13,10 @@ from jax import Array
 from jaxtomo.eikonal.anisotropic import Anisotropic
 from jaxtomo.eikonal.engine import FAR, Status, least_update, solve, upwind, winning_triangle
 from jaxtomo.eikonal.isotropic import Isotropic
-from jaxtomo.eikonal.linear import Stencil
-from jaxtomo.eikonal.lines import interior, stored
-from jaxtomo.eikonal.mesh import Mesh
+from jaxtomo.eikonal.linear import Stencil, carry
+from jaxtomo.eikonal.lines import interior, stored, with_halo
+from jaxtomo.eikonal.mesh import Mesh, Vector
+from jaxtomo.model.sampling import derivative
 
 Equation = Isotropic | Anisotropic
 
@@ -37,11 +38,8 @@ class Fronts(NamedTuple):
 def from_points(medium: Equation, sources: Array, order: int, max_rounds: int) -> Fronts:
     """Solve for sources at fractional indices ``[lane, 2]``."""
     mesh, uniform, scale = medium.mesh, medium.uniform(sources), medium.scale()
-    (z, x), (source_z, source_x) = mesh.node_positions(sources.dtype), mesh.position(sources)
-    exact = stored(uniform.exact((z - source_z, x - source_x)))
-    row, column = jnp.indices((*mesh.shape, 1), sources.dtype, sparse=True)[:2]
-    near = (row - sources[:, 0]) ** 2 + (column - sources[:, 1]) ** 2 < SEED_RADIUS**2
-    near_ratio = (scale + medium.scale_at(sources)) / 2
+    offset, near, near_ratio = _around(medium, sources)
+    exact = stored(uniform.exact(offset))
     seed = jnp.where(near, interior(exact) * near_ratio, FAR)
 
     # The halo of `exact` holds true times, so that the term never leads a wave through the air.
@@ -57,6 +55,44 @@ def from_points(medium: Equation, sources: Array, order: int, max_rounds: int) -
         status = Status(status.converged & second.converged, status.rounds + second.rounds)
     times = interior(t)
     return Fronts(times, jnp.where(near, near_ratio, times / jnp.where(near, 1, interior(exact))), status)
+
+
+def _around(medium: Equation, sources: Array) -> tuple[Vector, Array, Array]:
+    """The offset of every node and of the halo; the nodes that are seeded; and their ratio."""
+    mesh = medium.mesh
+    (z, x), (source_z, source_x) = mesh.node_positions(sources.dtype), mesh.position(sources)
+    row, column = jnp.indices((*mesh.shape, 1), sources.dtype, sparse=True)[:2]
+    near = (row - sources[:, 0]) ** 2 + (column - sources[:, 1]) ** 2 < SEED_RADIUS**2
+    return (z - source_z, x - source_x), near, (medium.scale() + medium.scale_at(sources)) / 2
+
+
+def source_slopes(medium: Equation, sources: Array, dips: Array, fronts: Fronts) -> Array:
+    """The derivative of the times as each source moves by ``(dip, 1)`` metres (Li, 2014, eqs. 4.4 and 4.5).
+
+    Moving a source is moving both source and node, less moving the node. The first is the same as
+    moving the medium back, which the linearised eikonal equation sums along the rays. Differentiable.
+    """
+    mesh, uniform, (offset, near, _) = medium.mesh, medium.uniform(sources), _around(medium, sources)
+    offset, (dz, dx) = (_inside(offset[0]), _inside(offset[1])), mesh.spacing
+    across_rows = dips if mesh.top is None else dips - derivative(mesh.top, 0)[:, None] * dz / dx
+
+    def rate(field: Array) -> Array:
+        return derivative(field, 1) / dx + across_rows * derivative(field, 0) / dz
+
+    t = with_halo(fronts.times, FAR)
+    stencil = upwind(medium, t, near)
+    weight, step = winning_triangle(medium, stencil).weight(*stencil.parents(t)), []
+    for position, direct in zip(jnp.broadcast_arrays(*mesh.node_positions(sources.dtype)), offset, strict=True):
+        straight, diagonal = stencil.parents(position)
+        step.append(jnp.where(near, direct, interior(position) - straight - weight * (diagonal - straight)))
+    stencil = stencil._replace(weight=jnp.where(near, 0, jnp.where(stencil.weight > 0, weight, -weight)))
+    pz, px = uniform.exact_gradient(offset)
+    by_node = fronts.ratio * (dips * pz + px) + uniform.exact(offset) * rate(fronts.ratio)
+    return carry(stencil, medium.change((step[0], step[1]), rate)) - by_node
+
+
+def _inside(field: Array) -> Array:
+    return field[tuple(slice(1, -1) if size > 1 else slice(None) for size in field.shape[:2])]
 
 
 def truncation(medium: Equation, t: Array, factored: Array) -> Array:

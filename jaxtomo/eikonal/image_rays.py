@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxtomo.eikonal.engine import FAR, solve
 from jaxtomo.eikonal.factored import truncation
-from jaxtomo.eikonal.linear import SEED, Stencil, adjoint_state, tangent_state
-from jaxtomo.eikonal.lines import MAX_ROUNDS, interior, with_halo
+from jaxtomo.eikonal.linear import SEED, Stencil, carry
+from jaxtomo.eikonal.lines import MAX_ROUNDS, interior
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.model.grid import Grid
@@ -80,24 +80,4 @@ def _drift(t0: Array, slowness: Array, grid: Grid) -> Array:
     winner = jnp.where(row == 0, SEED, jnp.where(flat, jnp.where(columns > 0, 1, 3), 0)).astype(t0.dtype)
     weight = jnp.where(flat, -1 / jnp.where(flat, abs(columns), 1), jnp.where(from_outside, 0, -columns))
     step = jnp.where(row == 0, 0, -dx * jnp.where(flat, jnp.sign(columns), columns))
-    return _carry(Stencil(winner[..., None], weight[..., None]), step[..., None])[..., 0] + 0 * t0
-
-
-@jax.custom_vjp
-def _carry(stencil: Stencil, source: Array) -> Array:
-    """The solution of ``u = source + W u``, differentiable in the stencil's weights too."""
-    return tangent_state(stencil, source)
-
-
-def _carry_forward(stencil: Stencil, source: Array) -> tuple[Array, tuple[Stencil, Array]]:
-    u = _carry(stencil, source)
-    return u, (stencil, u)
-
-
-def _carry_adjoint(saved: tuple[Stencil, Array], cotangent: Array) -> tuple[Stencil, Array]:
-    stencil, u = saved
-    state, (straight, diagonal) = adjoint_state(stencil, cotangent), stencil.parents(with_halo(u, 0))
-    return Stencil(jnp.zeros_like(state), state * jnp.where(stencil.weight > 0, 1, -1) * (diagonal - straight)), state
-
-
-_carry.defvjp(_carry_forward, _carry_adjoint)
+    return carry(Stencil(winner[..., None], weight[..., None]), step[..., None])[..., 0] + 0 * t0

@@ -1,5 +1,6 @@
 """The local update of the isotropic eikonal equation, |∇t| = 1/v."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -65,6 +66,16 @@ class Isotropic(NamedTuple):
     def exact(self, offset: Vector) -> Array:
         """The time across an offset, if this medium is uniform."""
         return self.slowness * norm(*offset)
+
+    def exact_gradient(self, offset: Vector) -> Vector:
+        """The derivative of ``exact`` by the offset."""
+        length = norm(*offset)
+        factor = self.slowness / jnp.where(length > 0, length, 1)
+        return factor * offset[0], factor * offset[1]
+
+    def change(self, step: Vector, rate: Callable[[Array], Array]) -> Array:
+        """The change of the time of a step to each node, as the medium's fields change at ``rate(field)`` per metre."""
+        return rate(self.slowness) * norm(*step)
 
     def scale(self) -> Array:
         """The slowness of each node relative to that of ``uniform``."""

@@ -132,6 +132,26 @@ def tangent_state(stencil: Stencil, source: Array) -> Array:
     return linear_rule(lambda x: x - stencil.inherit(with_halo(x, 0)), *sweeps, source)
 
 
+@jax.custom_vjp
+def carry(stencil: Stencil, source: Array) -> Array:
+    """The solution of ``u = source + W u``, differentiable in the stencil's weights too."""
+    return tangent_state(stencil, source)
+
+
+def _carry_forward(stencil: Stencil, source: Array) -> tuple[Array, tuple[Stencil, Array]]:
+    u = carry(stencil, source)
+    return u, (stencil, u)
+
+
+def _carry_adjoint(saved: tuple[Stencil, Array], cotangent: Array) -> tuple[Stencil, Array]:
+    stencil, u = saved
+    state, (straight, diagonal) = adjoint_state(stencil, cotangent), stencil.parents(with_halo(u, 0))
+    return Stencil(jnp.zeros_like(state), state * jnp.where(stencil.weight > 0, 1, -1) * (diagonal - straight)), state
+
+
+carry.defvjp(_carry_forward, _carry_adjoint)
+
+
 def _tolerance(field: Array) -> float:
     return 256 * float(jnp.finfo(field.dtype).eps)
 

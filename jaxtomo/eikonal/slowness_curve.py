@@ -46,13 +46,30 @@ class Curve(NamedTuple):
     def _turned(self, vector: Vector) -> Vector:
         return vector[0] * self.cos + vector[1] * self.sin, vector[1] * self.cos - vector[0] * self.sin
 
+    def _back(self, a: Array, b: Array) -> Vector:
+        return a * self.cos - b * self.sin, a * self.sin + b * self.cos
+
     def slowness(self, ray: Vector) -> Vector:
         """The slowness whose energy travels along ``ray``. Only its product with the ray has true derivatives."""
         first, second = self._turned(ray)
         share = _touching(*lax.stop_gradient((first / self.axial, second / self.across, self.k)))
         a = jnp.sign(first) * jnp.sqrt(1 - share) * lax.rsqrt(1 - self.k * share) / self.axial
         b = jnp.sign(second) * jnp.sqrt(share) / self.across
-        return a * self.cos - b * self.sin, a * self.sin + b * self.cos
+        return self._back(a, b)
+
+    def gradient(self, offset: Vector) -> Vector:
+        """``slowness`` with true derivatives, from a Newton step on the equation and the ray's direction together."""
+        first, second = self._turned(offset)
+        ray_a, ray_b = first / self.axial, second / self.across
+        a, b = self._turned(self.slowness(offset))
+        a, b = lax.stop_gradient((a * self.axial, b * self.across))
+        rest_a, rest_b, mixed = 1 - self.k * a * a, 1 - self.k * b * b, 2 * self.k * a * b
+        miss, turn = (a * a * rest_b + b * b - 1) / 2, a * rest_b * ray_b - b * rest_a * ray_a
+        by_a, by_b = rest_b * ray_b + mixed * ray_a, -mixed * ray_b - rest_a * ray_a
+        size = a * rest_b * by_b - b * rest_a * by_a
+        size = jnp.where(size == 0, 1, size)
+        a, b = a - (miss * by_b - turn * b * rest_a) / size, b - (turn * a * rest_b - miss * by_a) / size
+        return self._back(a / self.axial, b / self.across)
 
     def time(self, offset: Vector) -> Array:
         """The time across an offset in a uniform medium."""

@@ -104,10 +104,12 @@ def solve_indices(
         fronts = from_points(medium, sources, order, max_rounds)
         if common is not None:
             own = jnp.broadcast_to(common, (len(sources), *common.shape))
-        times = _on_grid(medium, fronts, sources) if own is None else _at_receivers(medium, fronts, sources, own)
+        times = on_grid(medium, fronts, sources) if own is None else _at_receivers(medium, fronts, sources, own)
         return Solution(times, *(jnp.broadcast_to(part, len(sources)) for part in fronts.status))
 
     times, converged, rounds = map_chunks(chunk, (medium, common), (sources, own), order * medium.scale().nbytes)
+    if heard is None and medium.mesh.top is not None:
+        heard = jnp.arange(medium.mesh.shape[0])[:, None] >= medium.mesh.top - EDGE
     if heard is not None:
         times = jnp.where(heard, times, jnp.nan)
     return Solution(times, converged & valid & placed, rounds)
@@ -121,10 +123,9 @@ def _at_receivers(medium: Equation, fronts: Fronts, sources: Array, receivers: A
     return (ratio * medium.uniform(sources).exact((z - source_z, x - source_x))).T.reshape(receivers.shape[:-1])
 
 
-def _on_grid(medium: Equation, fronts: Fronts, sources: Array) -> Array:
+def on_grid(medium: Equation, fronts: Fronts, sources: Array) -> Array:
+    """The times of a chunk as ``[lane, z, x]`` on the regular grid. In the air they continue smoothly."""
     times, mesh = fronts.times, medium.mesh
     if mesh.top is not None:
         times = unhang(fronts.ratio, mesh.top) * medium.uniform(sources).exact(mesh.offsets(sources))
-        row = jnp.arange(mesh.shape[0])[:, None, None]
-        times = jnp.where(row >= mesh.top[:, None] - EDGE, times, jnp.nan)
     return jnp.moveaxis(times, 2, 0)

@@ -46,6 +46,15 @@ def sample(field: Any, grid: Grid, points: Any) -> Array:
     return interpolate(field, jnp.asarray(grid.locate(points), field.dtype))
 
 
+def derivative(field: Array, axis: int) -> Array:
+    """Per node along an axis, to second order also on the edges where there are three nodes or more."""
+    field = jnp.moveaxis(field, axis, 0)
+    steps = jnp.diff(field, axis=0)
+    ends = (2 * steps[:1] - steps[1:2], 2 * steps[-1:] - steps[-2:-1]) if len(steps) > 1 else (steps, steps)
+    steps = jnp.concatenate([ends[0], steps, ends[1]])
+    return jnp.moveaxis((steps[1:] + steps[:-1]) / 2, 0, axis)
+
+
 def norm(dz: Array, dx: Array) -> Array:
     """The length of a vector, with a derivative of zero, not NaN, where it vanishes."""
     square = dz * dz + dx * dx

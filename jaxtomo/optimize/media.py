@@ -16,6 +16,8 @@ from jaxtomo.optimize.space import ModelSpace
 SETS = {"vp0": "vp0", "epsilon": "epsilon", "vhor": "epsilon", "delta": "delta", "vnmo": "delta", "tilt": "tilt"}
 # Within about this distance of a limit, ε and δ bend away from it.
 SOFTNESS = 0.002
+# An inversion keeps η above this, clear of the limit of the equation.
+KEPT_ETA = -0.33
 
 
 @jax.tree_util.register_dataclass
@@ -65,8 +67,14 @@ class MediumSpace:
             else:
                 value = (start + 0.5) * (jnp.exp(change) * self.start.vp0 / vp0) ** 2 - 0.5
             value = value if target == "tilt" else _within(value, *self.ranges[target])
-            values[target] = jnp.where(self.space.fixed, start, value)
-        return self.start._replace(**values)
+            values[target] = value
+        medium = self.start._replace(**values)
+        if "delta" in values:
+            values["delta"] = _within(medium.delta, -1, (medium.epsilon - KEPT_ETA) / (1 + 2 * KEPT_ETA))
+        elif "epsilon" in values:
+            values["epsilon"] = _within(medium.epsilon, medium.delta + KEPT_ETA * (1 + 2 * medium.delta), 100)
+        held = {name: jnp.where(self.space.fixed, getattr(self.start, name), value) for name, value in values.items()}
+        return self.start._replace(**held)
 
 
 def _within(value: Array, low: Any, high: Any) -> Array:

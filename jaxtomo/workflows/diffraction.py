@@ -49,9 +49,10 @@ class Diffraction(FirstBreak):
             say(f"Scatterers: relocated too, with an error of {keys.position_error:g} m in their given positions.")
             self.near = self.picks.used
             self.all_picks, self.unknowns = self.observed, np.zeros(self.observed.sources.shape, np.float32)
-            # A unit of the unknowns is about the shift that a scatterer's picks can just detect.
+            # The unknowns are scaled as the model's are: by their prior, or by what the picks can just detect.
             each = len(self.error) / len(self.unknowns)
-            self.step = float(np.median(self.error) * np.median(speed(self.start.medium)) / each**0.5)
+            detected = float(np.median(self.error) * np.median(speed(self.start.medium)) / each**0.5)
+            self.step = detected if config.optimizer.precondition else keys.position_error or 1.0
             self.data = self.observed, np.array([self.step, self.step / (keys.position_error or 1)])
         self.before = self.times(self.start)[self.picks.used[self.near]]
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtomo.errors import InputError
 from jaxtomo.io.models import load_section
 from jaxtomo.io.public import locate
-from jaxtomo.model.anisotropy import LEAST_ETA, TTI, speed
+from jaxtomo.model.anisotropy import TTI, speed
 from jaxtomo.model.medium import Model, resample
 from jaxtomo.model.surface import below_ground
 from jaxtomo.optimize.media import SETS, MediumSpace
@@ -31,12 +31,6 @@ def medium_space(config: Config, start: Model, taper: Any, say: Callable[[str], 
     if len(targets := {SETS[name] for name in names}) < len(names):
         raise InputError("model.parameters: names a parameter twice; vhor stands for epsilon, and vnmo for delta")
     ranges = {name: _range(keys, name, getattr(start.medium, name)) for name in RANGES if name in targets}
-    epsilon, delta = (ranges.get(name, (getattr(start.medium, name),) * 2) for name in RANGES)
-    if np.min(TTI(1, epsilon[0], delta[1]).eta) <= LEAST_ETA:
-        raise InputError(
-            f"model.epsilon_range, model.delta_range: the least epsilon with the greatest delta gives an eta below "
-            f"{LEAST_ETA}, where the eikonal equation is not valid; narrow them"
-        )
     held = [name for name in TTI._fields if name not in targets]
     limits = "".join(f" {name} is kept within {low:g} to {high:g}." for name, (low, high) in ranges.items())
     say(f"Parameters: {', '.join(names)} inverted; {', '.join(held) or 'none'} held.{limits}")

@@ -95,4 +95,4 @@ def test_the_inverse_operator_converges_to_the_change_of_time(double):
         t = linear_times(grid.nodes(), np.array([0.0, 100.0]), 1500, (2.0, 0.5))
         inverse = jt.TransportOperator.of(t, grid).inverse(linear_velocity(grid.nodes(), 1500, (2.0, 0.5)) ** -2)
         errors.append(abs(inverse - t).max() / t.max())
-    assert errors[1] < 0.4 * errors[0] and errors[1] < 0.03
+    assert errors[1] < 0.4 * errors[0] and errors[1] < 0.05

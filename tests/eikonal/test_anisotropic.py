@@ -46,7 +46,7 @@ def test_an_ellipse_under_a_slope_is_a_stretched_gradient():
 def test_mirror_symmetry_and_reciprocity():
     medium, points = varied(), np.array([[50.0, 100.0], [700.0, 1300.0]])
     t = jt.traveltimes(medium, GRID, points, points)
-    assert t[0, 1] == pytest.approx(t[1, 0], rel=1e-3)
+    assert t[0, 1] == pytest.approx(float(t[1, 0]), rel=1e-3)
     mirrored = jt.TTI(*(field[:, ::-1] for field in medium._replace(tilt=-medium.tilt)))
     points = points * (1, -1) + (0, GRID.x[-1])
     np.testing.assert_allclose(jt.traveltimes(mirrored, GRID, points, points), t, rtol=2e-5)

@@ -55,7 +55,6 @@ def test_limits_hold_and_the_gradient_checks(tmp_path):
         (COARSE | {"start__delta": -0.7}, "start: delta must"),
         (COARSE | {"start__tilt": 30}, "radians"),
         (COARSE | {"model__parameters": '["vhor", "epsilon"]'}, "twice"),
-        (COARSE | {"model__epsilon_range": "[-0.4, 0.1]"}, "narrow them"),
         (COARSE | {"model__delta_range": "[0.1, 0.2]"}, "does not hold the start"),
         (COARSE | {"method": "dsr", "start__epsilon": 0.1}, "start.epsilon: is anisotropic"),
     ],

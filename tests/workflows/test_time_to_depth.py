@@ -33,7 +33,7 @@ def lens(tmp_path_factory):
     return path, velocity
 
 
-@pytest.mark.parametrize("keys", [{}, {"optimizer__name": "gauss-newton", "optimizer__iterations": 30}], ids=str)
+@pytest.mark.parametrize("keys", [{}, {"optimizer__name": "gauss-newton", "optimizer__iterations": 80}], ids=str)
 def test_a_lens_comes_out_better_than_by_dix(lens, tmp_path, keys):
     assert jaxtomo("invert", lens[0], "--out", tmp_path, grid__spacing="[40,50]", **keys) == 0
     stored = np.load(tmp_path / "model.npz")
