@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from jaxtomo.imaging.redatuming import redatum
     from jaxtomo.imaging.time_depth import image_to_depth, time_migration_velocity
     from jaxtomo.io.models import load_model
+    from jaxtomo.io.segy import SeismicFile
+    from jaxtomo.io.segy_out import write_traces
     from jaxtomo.model.anisotropy import TTI
     from jaxtomo.model.dix import dix_velocity
     from jaxtomo.model.grid import Grid
@@ -42,6 +44,7 @@ __all__ = [
     "InputError",
     "Kirchhoff",
     "ModelSpace",
+    "SeismicFile",
     "SlopePicks",
     "SourceTables",
     "TTI",
@@ -64,6 +67,7 @@ __all__ = [
     "tikhonov",
     "time_migration_velocity",
     "traveltimes",
+    "write_traces",
 ]
 
 # Names load on first use, so that the command line starts before JAX does.
@@ -78,6 +82,8 @@ _HOMES = {
     "imaging.redatuming": ["redatum"],
     "imaging.time_depth": ["image_to_depth", "time_migration_velocity"],
     "io.models": ["load_model"],
+    "io.segy": ["SeismicFile"],
+    "io.segy_out": ["write_traces"],
     "model.anisotropy": ["TTI"],
     "model.dix": ["dix_velocity"],
     "model.grid": ["Grid"],

@@ -53,7 +53,18 @@ def _parser() -> argparse.ArgumentParser:
         "--method", help="first-break, dsr, diffraction, past, ast, time-to-depth; by default it suits the file"
     )
     run = command("run", "invert as a config says")
-    for sub in (demo, invert, run):
+    migrate = command("migrate", "make a depth image and its gathers by Kirchhoff migration")
+    migrate.add_argument("--segy", action="store_true", help="write the image as SEG-Y too")
+    redatum = command("redatum", "move the sources and receivers of traces down to a depth")
+    redatum.add_argument("--depth", type=float, required=True, metavar="Z", help="of the new datum, in metres")
+    shots = command("shots", "model the primary reflections of a velocity model")
+    for sub in (migrate, redatum):
+        sub.add_argument("data", type=Path, help="a SEG-Y or Seismic Unix file")
+    for sub in (migrate, redatum, shots):
+        sub.add_argument("model", type=Path, help="a velocity model")
+    for sub in (redatum, shots):
+        sub.add_argument("--out", type=Path, required=True, metavar="FILE.sgy", help="the traces to write")
+    for sub in (demo, invert, run, migrate):
         default = Path("jaxtomo-demo") if sub is demo else None
         sub.add_argument(
             "--out", type=Path, default=default, required=not default, metavar="DIR", help="the run folder"
@@ -93,6 +104,17 @@ def _dispatch(args: argparse.Namespace) -> int:
         from jaxtomo.workflows.predict import predict
 
         predict(args.model, args.picks, args.out, make_config({}, args.set))
+        return 0
+    if args.command in ("migrate", "redatum", "shots"):
+        from jaxtomo.workflows import migrate
+
+        config = make_config({}, args.set)
+        if args.command == "migrate":
+            migrate.migrate(args.data, args.model, args.out, config, args.overwrite, args.segy)
+        elif args.command == "redatum":
+            migrate.redatum(args.data, args.model, args.depth, args.out, config)
+        else:
+            migrate.shots(args.model, args.out, config)
         return 0
     if args.command == "check-gradient":
         from jaxtomo.workflows.check import check_gradient

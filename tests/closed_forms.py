@@ -34,3 +34,9 @@ def slope_picks(count, medium, grid, depths=(0.0, 0.0), tilt=0.0, seed=0):
     step = np.array([tilt, 1.0]) * 0.01
     slopes = [(linear_times(e + step, points, *medium) - linear_times(e - step, points, *medium)) / 0.02 for e in ends]
     return (*ends, sum(linear_times(end, points, *medium) for end in ends), *slopes), points
+
+
+def diffractions(times, t, frequency=25):
+    """One trace for each time, with a Ricker wavelet there."""
+    square = (np.pi * frequency * (t - times[:, None])) ** 2
+    return (1 - 2 * square) * np.exp(-square)

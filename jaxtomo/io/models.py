@@ -29,6 +29,15 @@ def save_model(path: Path, model: Model, **more: np.ndarray) -> None:
     arrays: dict[str, Any] = {**stored_fields(model), "z": model.grid.z, "x": model.grid.x, **more}
     if model.surface is not None:
         arrays["surface"] = model.surface
+    _save(path, arrays)
+
+
+def save_image(path: Path, image: np.ndarray, grid: Grid, **more: np.ndarray) -> None:
+    """Write a depth image, and ``more`` arrays beside it."""
+    _save(path, {"image": image, "z": grid.z, "x": grid.x, **more})
+
+
+def _save(path: Path, arrays: dict[str, Any]) -> None:
     with replacing(path) as partial, partial.open("wb") as file:
         np.savez(file, **arrays, format_version=FORMAT_VERSION)
 

@@ -21,6 +21,9 @@ OUTPUTS = (
     "report.html",
     "picks.csv",
     "true_model.npz",
+    "image.npz",
+    "image.sgy",
+    "shots.sgy",
 )
 
 

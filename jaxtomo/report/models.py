@@ -77,6 +77,13 @@ def model_plot(model: Model, coverage: np.ndarray, sensors: tuple[np.ndarray, np
     return plot("model", "Velocity model", "Faded where no ray passes: there the picks say nothing.", figure)
 
 
+def plain_plot(model: Model, caption: str = "") -> Plot:
+    """The velocity alone."""
+    figure = canvas(section_height(model.grid))
+    draw_section(figure.subplots(), model)
+    return plot("model", "Velocity model", caption, figure)
+
+
 def truth_plot(truth: Model, model: Model, start: Model) -> Plot:
     """The true model of a synthetic run, and logs through it, the start and the result."""
     height = section_height(truth.grid)

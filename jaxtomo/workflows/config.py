@@ -25,7 +25,7 @@ Lengths = Annotated[
     BeforeValidator(lambda value: [value, value] if isinstance(value, int | float) else value),
 ]
 # The sections and keys that only some methods read.
-METHOD_KEYS = ("slope", "dsr", "diffraction", "time_to_depth", "data.error")
+METHOD_KEYS = ("slope", "dsr", "diffraction", "migration", "time_to_depth", "data.error")
 VELOCITY_KEYS = tuple(
     f"data.{key}" for key in ("cmp_spacing", "time_unit", "velocity_unit", "one_way", "samples", "time_step")
 )
@@ -124,6 +124,18 @@ class DiffractionKeys(Section):
     position_error: Positive | None = None
 
 
+class MigrationKeys(Section):
+    spacing: Lengths | None = None
+    offsets: Count | None = None
+    aperture: Positive | None = None
+    angle: Annotated[float, Field(gt=0, le=90)] | None = None
+    mute: Positive | None = None
+    antialias: bool | None = None
+    interpolation: Literal["hermite", "linear", "shift"] | None = None
+    station_spacing: Positive | None = None
+    datums: list[float] | None = None
+
+
 class TimeToDepthKeys(Section):
     time_smoothing: Weight | None = None
     lateral_smoothing: Weight | None = None
@@ -137,6 +149,10 @@ class Synthetic(Section):
     shots: Annotated[int, Field(ge=2)] = 20
     receiver_spacing: Positive | None = None
     max_offset: Positive | None = None
+    one_sided: bool = False
+    frequency: Positive | None = None
+    duration: Positive | None = None
+    trace_noise: Weight = 0.0
     reflectors: str | None = None
     picks: Count = 3000
     scatterer_depths: Range | None = None
@@ -162,6 +178,7 @@ class Config(Section):
     slope: Slope = Slope()
     dsr: DsrKeys = DsrKeys()
     diffraction: DiffractionKeys = DiffractionKeys()
+    migration: MigrationKeys = MigrationKeys()
     time_to_depth: TimeToDepthKeys = TimeToDepthKeys()
 
     def to_toml(self) -> str:
@@ -174,6 +191,14 @@ def choose(section: Section, **defaults: Any) -> None:
     for key, value in defaults.items():
         if getattr(section, key) is None:
             setattr(section, key, value)
+
+
+def only_keys(config: Config, command: str, read: Sequence[str]) -> None:
+    """Refuse a key that a command would ignore. ``read`` holds keys and whole sections."""
+    for name, value in config.model_dump(exclude_defaults=True).items():
+        for key in [f"{name}.{inner}" for inner in value] if isinstance(value, dict) else [name]:
+            if key not in read and name not in read:
+                raise InputError(f"{key}: has no meaning for {command}, which reads only {', '.join(read)}")
 
 
 def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:

@@ -9,16 +9,14 @@ from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.models import load_model
 from jaxtomo.io.table import write_table
 from jaxtomo.workflows.catalog import default_method, named
-from jaxtomo.workflows.config import VELOCITY_KEYS, Config
+from jaxtomo.workflows.config import VELOCITY_KEYS, Config, only_keys
 
 
 def predict(model_file: Path, picks_file: Path, out: Path, config: Config) -> None:
     """Write the picks with the model's predictions beside them."""
     if out.resolve() in (model_file.resolve(), picks_file.resolve()):
         raise InputError(f"{out}: is an input and would be lost; choose another --out")
-    for key, value in config.model_dump(exclude_defaults=True).items():
-        if key != "data" or not {f"data.{name}" for name in value} <= set(VELOCITY_KEYS):
-            raise InputError(f"--set: predict reads only the keys of a file's units: {', '.join(VELOCITY_KEYS)}")
+    only_keys(config, "predict", VELOCITY_KEYS)
     model, table = load_model(model_file), read_picks(picks_file, config.data.samples, config.data.time_step)
     try:
         columns = named(default_method(table)).predict(model, table, config, print)

@@ -2,13 +2,11 @@
 
 import time
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import jaxtomo
 from jaxtomo.errors import InputError
 from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.models import save_model
@@ -20,11 +18,11 @@ from jaxtomo.model.medium import Model
 from jaxtomo.report.anisotropy import parameters_plot
 from jaxtomo.report.convergence import convergence_plot
 from jaxtomo.report.models import truth_plot
-from jaxtomo.report.page import page
 from jaxtomo.workflows.catalog import default_method, named
 from jaxtomo.workflows.config import Config, choose
 from jaxtomo.workflows.inversion import Inversion
 from jaxtomo.workflows.method import Method
+from jaxtomo.workflows.publish import Notes, publish
 from jaxtomo.workflows.schedule import NOT_FINITE, OUT_OF_ITERATIONS
 from jaxtomo.workflows.synthetic import true_model
 
@@ -49,12 +47,7 @@ def prepare(config: Config, say: Callable[[str], None]) -> tuple[Method, Model |
 
 def run(config: Config, out: Path, overwrite: bool = False) -> dict[str, Any]:
     """Invert, write the run folder, and return its summary."""
-    began, choices = time.perf_counter(), []
-
-    def say(text: str) -> None:
-        choices.append(text)
-        print(text, flush=True)
-
+    began, say = time.perf_counter(), Notes()
     files = (config.data.file, config.start.model, config.synthetic and config.synthetic.file)
     folder = RunFolder(out, overwrite, [Path(name) for name in files if isinstance(name, str)])
     method, truth = prepare(config, say)
@@ -68,16 +61,12 @@ def run(config: Config, out: Path, overwrite: bool = False) -> dict[str, Any]:
     save_model(out / "model.npz", method.shown(inverted.model), **outcome.arrays)
     write_table(out / "predicted.csv", outcome.columns)
     write_table(out / "history.csv", inverted.history)
-    folder.write("config.toml", config.to_toml())
     if truth is not None:
         save_model(out / "true_model.npz", truth)
         write_table(out / "picks.csv", method.table.columns)
         plots.insert(1, truth_plot(truth, inverted.model, method.start))
     if isinstance(inverted.model.medium, TTI):
         plots.insert(1, parameters_plot(inverted.model, method.start, truth, config.model.parameters or []))
-    for plot in plots:
-        folder.write(f"{plot.name}.png", plot.png)
-    folder.write("report.html", page(str(config.title), findings, plots, choices, config.to_toml()))
     summary = {
         "status": {OUT_OF_ITERATIONS: "iteration limit", NOT_FINITE: "not finite"}.get(inverted.reason, "converged"),
         "reason": inverted.reason,
@@ -87,10 +76,5 @@ def run(config: Config, out: Path, overwrite: bool = False) -> dict[str, Any]:
         "used": int(used.sum()),
         "left_out": int((~used).sum()),
         "iterations": iterations,
-        "seconds": round(time.perf_counter() - began, 2),
-        "figures": [f"{plot.name}.png" for plot in plots],
-        "versions": {"jaxtomo": jaxtomo.__version__} | {name: version(name) for name in ("jax", "optax", "numpy")},
     }
-    folder.finish(summary)
-    print(*findings, f"Report: {out / 'report.html'}", sep="\n")
-    return summary
+    return publish(folder, config, findings, plots, say.lines, summary, began)

@@ -39,6 +39,7 @@ def spread(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
     step = keys.receiver_spacing or (right - left) / 60
     shots, line = np.meshgrid(np.linspace(left, right, keys.shots), np.arange(left, right + 1e-6, step), indexing="ij")
     heard = (abs(shots - line) > 1e-6) & (abs(shots - line) <= (keys.max_offset or np.inf) + 1e-6)
+    heard &= (line > shots) | (not keys.one_sided)
     if not heard.any():
         raise InputError("synthetic.max_offset: no receiver is that near a shot")
     return on_ground(model, shots[heard]), on_ground(model, line[heard])

@@ -1,0 +1,71 @@
+"""Writing SEG-Y revision 1: big-endian IEEE floats, in metres."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import segyio
+from segyio import TraceField as Field
+
+from jaxtomo.errors import InputError
+from jaxtomo.io.text import replacing
+from jaxtomo.model.grid import Grid
+
+MOST_SAMPLES = 32767
+
+
+def write_traces(path: str | Path, sources: Any, receivers: Any, t: Any, traces: Any) -> None:
+    """Write ``traces [n, t]`` at even times ``t`` in s, with their ends ``[n, 2]`` as ``(z, x)`` in metres."""
+    sources, receivers, t = (np.asarray(array, np.float64) for array in (sources, receivers, t))
+    if np.shape(traces) != (len(sources), len(t)) or sources.shape != receivers.shape or len(t) < 2:
+        raise InputError("traces must have shape [n, t], and sources and receivers [n, 2]")
+    step = 1e6 * (t[-1] - t[0]) / (len(t) - 1)
+    if (
+        abs(step - round(step)) > 1e-2
+        or not 1 <= round(step) <= MOST_SAMPLES
+        or abs(1e3 * t[0] - round(1e3 * t[0])) > 1e-3
+    ):
+        raise InputError(
+            "SEG-Y needs a time step of whole microseconds, up to 32 ms, and a start of whole milliseconds"
+        )
+    (sz, sx), (rz, rx) = sources.T, receivers.T
+    heights = {Field.SourceSurfaceElevation: -sz, Field.ReceiverGroupElevation: -rz}
+    lengths = {Field.SourceX: sx, Field.GroupX: rx, Field.CDP_X: (sx + rx) / 2}
+    headers = _scaled(heights, Field.ElevationScalar) | _scaled(lengths, Field.SourceGroupScalar)
+    shot = np.cumsum(np.r_[1, np.diff(sx) != 0])
+    headers |= {Field.offset: rx - sx, Field.FieldRecord: shot, Field.DelayRecordingTime: 1e3 * t[0]}
+    _write(Path(path), np.asarray(traces), round(step), headers, ["TRACES IN TWO-WAY TIME"])
+
+
+def write_section(path: Path, field: np.ndarray, grid: Grid, what: str) -> None:
+    """A field ``[z, x]``, one trace per column. The text header holds the axes exactly."""
+    headers = _scaled({Field.CDP_X: grid.x, Field.SourceX: grid.x, Field.GroupX: grid.x}, Field.SourceGroupScalar)
+    headers |= {Field.CDP: np.arange(len(grid.x)) + 1, Field.DelayRecordingTime: np.clip(grid.z[0], -32767, 32767)}
+    axes = zip(("Z0", "X0", "DZ", "DX"), (*grid.origin, *grid.spacing), strict=True)
+    lines = [what.upper(), "THE SAMPLE INTERVAL IS DEPTH IN MM, AND THE DELAY IN M. EXACTLY, IN METRES:"]
+    step = int(np.clip(round(1e3 * grid.spacing[0]), 1, MOST_SAMPLES))
+    _write(path, field.T, step, headers, lines + [f"{name}={value!r}" for name, value in axes])
+
+
+def _scaled(words: dict[int, np.ndarray], scalar: int) -> dict[int, Any]:
+    """With the finest scalar that four bytes allow."""
+    largest = max(abs(values).max() for values in words.values())
+    factor = next((f for f in (1000, 100, 10) if f * largest < 2**31), 1)
+    return {word: factor * values for word, values in words.items()} | {scalar: -factor if factor > 1 else 1}
+
+
+def _write(path: Path, traces: np.ndarray, step: int, headers: dict[int, Any], lines: Sequence[str]) -> None:
+    count, samples = traces.shape
+    if samples > MOST_SAMPLES:
+        raise InputError(f"{path}: SEG-Y holds at most {MOST_SAMPLES} samples per trace, not {samples}")
+    spec = segyio.spec()
+    spec.format, spec.samples, spec.tracecount = 5, np.arange(samples) * step / 1000, count
+    headers |= {Field.TRACE_SAMPLE_COUNT: samples, Field.TRACE_SAMPLE_INTERVAL: step, Field.CoordinateUnits: 1}
+    headers |= {Field.TRACE_SEQUENCE_LINE: np.arange(count) + 1, Field.TraceIdentificationCode: 1}
+    words = np.stack([np.broadcast_to(np.round(values), count) for values in headers.values()], axis=1).astype(int)
+    with replacing(path) as partial, segyio.create(str(partial), spec) as file:
+        file.text[0] = segyio.tools.create_text_header(dict(enumerate(["WRITTEN BY JAXTOMO", *lines], 1)))
+        file.bin.update(hdt=step, dto=step, mfeet=1, rev=1, trflag=1, ntrpr=0, nart=0)
+        file.trace = np.ascontiguousarray(traces, np.float32)
+        file.header = [dict(zip(headers, row, strict=True)) for row in words.tolist()]

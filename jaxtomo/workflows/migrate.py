@@ -1,0 +1,66 @@
+"""The commands that work on traces: migrate, redatum and shots."""
+
+import time
+from functools import partial
+from pathlib import Path
+
+from jaxtomo.errors import InputError
+from jaxtomo.io.models import load_model, save_image
+from jaxtomo.io.run_folder import RunFolder
+from jaxtomo.io.segy_out import write_section, write_traces
+from jaxtomo.report.images import gathers_plot, image_plot
+from jaxtomo.report.models import plain_plot
+from jaxtomo.workflows.config import Config, Synthetic, only_keys
+from jaxtomo.workflows.imaging import Imaging, moved_down
+from jaxtomo.workflows.publish import Notes, publish
+from jaxtomo.workflows.shots import Shots, modelled, reflectivity_of
+
+SHOT_KEYS = ("shots", "receiver_spacing", "max_offset", "one_sided", "frequency", "duration", "trace_noise", "seed")
+
+
+def migrate(data: Path, model_file: Path, out: Path, config: Config, overwrite: bool, segy: bool) -> None:
+    """Write an image, its gathers and a report to a folder."""
+    only_keys(config, "migrate", ["title", "migration"])
+    began, say, keys = time.perf_counter(), Notes(), config.migration
+    folder, model = RunFolder(out, overwrite, [data, model_file]), load_model(model_file)
+    shots = Shots.of(data, say).placed(model, say)
+    imaging = Imaging.of(keys, model, shots, say)
+    gathers = imaging.between_datums(model, shots, keys.datums, say) if keys.datums else imaging.gathers(model, shots)
+    image, offsets = gathers.sum(axis=0), imaging.centres(shots)
+    findings = [f"Migrated {len(shots.sources)} traces of {data.name} in {model_file.name}."]
+    if not image.any():
+        findings.append("The image is empty: the traces are silent, or their times reach no node of the model.")
+    plots = [image_plot(image, imaging.grid)]
+    plots += [gathers_plot(gathers, imaging.grid, offsets.tolist())] if len(gathers) > 1 else []
+    folder.begin()
+    save_image(out / "image.npz", image, imaging.grid, gathers=gathers, offsets=offsets)
+    if segy:
+        write_section(out / "image.sgy", image, imaging.grid, "Kirchhoff depth image")
+    config.title = config.title or data.name
+    summary = {"status": "migrated", "traces": len(shots.sources), "data": str(data), "model": str(model_file)}
+    publish(folder, config, findings, [*plots, plain_plot(model)], say.lines, summary, began)
+
+
+def redatum(data: Path, model_file: Path, depth: float, out: Path, config: Config) -> None:
+    """Write the traces as if they were recorded at a depth."""
+    only_keys(config, "redatum", ["migration.station_spacing"])
+    _spare(out, data, model_file)
+    model = load_model(model_file)
+    shots = moved_down(model, Shots.of(data, print).placed(model, print), depth, config.migration.station_spacing)
+    write_traces(out, *shots[1:4], shots.read(slice(None)))
+    print(f"Traces at z = {depth:g} m: {out}")
+
+
+def shots(model_file: Path, out: Path, config: Config) -> None:
+    """Write the primary reflections of a model's contrasts in velocity."""
+    only_keys(config, "shots", [f"synthetic.{key}" for key in SHOT_KEYS])
+    _spare(out, model_file)
+    model = load_model(model_file)
+    made = modelled(model, config.synthetic or Synthetic(), partial(reflectivity_of, model), print)
+    write_traces(out, *made[1:4], made.read(slice(None)))
+    print(f"Traces: {out}")
+
+
+def _spare(out: Path, *inputs: Path) -> None:
+    if out.resolve() in [path.resolve() for path in inputs]:
+        raise InputError(f"{out}: is an input and would be lost; choose another --out")
