@@ -1,4 +1,4 @@
-"""Kirchhoff migration beside PyLops' with numba, on the same tables and cores: Marmousi, 24 shots into 185 receivers."""
+"""Kirchhoff migration beside PyLops' with numba, on the same tables and cores: 24 shots over Marmousi."""
 
 import os
 from functools import partial

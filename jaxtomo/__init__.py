@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from jaxtomo.imaging.kirchhoff import Kirchhoff
     from jaxtomo.imaging.redatuming import redatum
     from jaxtomo.imaging.time_depth import image_to_depth, time_migration_velocity
-    from jaxtomo.io.models import load_model
+    from jaxtomo.io.model_files import load_model
     from jaxtomo.io.segy import SeismicFile
     from jaxtomo.io.segy_out import write_traces
     from jaxtomo.model.anisotropy import TTI
@@ -26,13 +26,16 @@ if TYPE_CHECKING:
     from jaxtomo.objectives.demigration import demigrate
     from jaxtomo.objectives.dsr import DsrPicks
     from jaxtomo.objectives.first_break import FirstBreaks
+    from jaxtomo.objectives.moveout import Moveout
     from jaxtomo.objectives.slope import SlopePicks
     from jaxtomo.objectives.time_to_depth import DixSection
+    from jaxtomo.objectives.wavefront import Wavefronts
     from jaxtomo.optimize.derivatives import dot_test, linearize, taylor_test
     from jaxtomo.optimize.driver import minimize
     from jaxtomo.optimize.losses import robust
     from jaxtomo.optimize.penalties import shaping, tikhonov
     from jaxtomo.optimize.space import ModelSpace
+    from jaxtomo.rays.tracing import trace_rays
 
 __version__ = "0.1.0"
 
@@ -44,11 +47,13 @@ __all__ = [
     "InputError",
     "Kirchhoff",
     "ModelSpace",
+    "Moveout",
     "SeismicFile",
     "SlopePicks",
     "SourceTables",
     "TTI",
     "TransportOperator",
+    "Wavefronts",
     "demigrate",
     "dix_velocity",
     "dot_test",
@@ -66,6 +71,7 @@ __all__ = [
     "taylor_test",
     "tikhonov",
     "time_migration_velocity",
+    "trace_rays",
     "traveltimes",
     "write_traces",
 ]
@@ -81,7 +87,7 @@ _HOMES = {
     "imaging.kirchhoff": ["Kirchhoff"],
     "imaging.redatuming": ["redatum"],
     "imaging.time_depth": ["image_to_depth", "time_migration_velocity"],
-    "io.models": ["load_model"],
+    "io.model_files": ["load_model"],
     "io.segy": ["SeismicFile"],
     "io.segy_out": ["write_traces"],
     "model.anisotropy": ["TTI"],
@@ -91,6 +97,9 @@ _HOMES = {
     "objectives.demigration": ["demigrate"],
     "objectives.dsr": ["DsrPicks"],
     "objectives.first_break": ["FirstBreaks"],
+    "objectives.moveout": ["Moveout"],
+    "objectives.wavefront": ["Wavefronts"],
+    "rays.tracing": ["trace_rays"],
     "objectives.slope": ["SlopePicks"],
     "objectives.time_to_depth": ["DixSection"],
     "optimize.derivatives": ["dot_test", "linearize", "taylor_test"],

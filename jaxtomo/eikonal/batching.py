@@ -25,15 +25,16 @@ def machine_memory() -> int:
 
 
 def map_chunks(
-    function: Callable[[Any, Any], Any], shared: Any, items: Any, bytes_per_item: int, size: int | None = None
+    function: Callable[[Any, Any], Any], shared: Any, items: Any, bytes_per_item: int | None, size: int | None = None
 ) -> Any:
     """Apply ``function(shared, chunk)`` to chunks of ``items``; both have items on their first axis.
 
-    ``bytes_per_item`` is the size of the times that the adjoint of one item needs. A chunk has at
+    ``bytes_per_item`` is the size of the times that the adjoint of one item needs, which is then all that it keeps;
+    with None it keeps everything. A chunk has at
     most ``size`` items; by default they are sources, and it is as wide as suits the sweeps.
     """
     count = len(jax.tree.leaves(items)[0])
-    devices = jax.devices()[:count]
+    devices = jax.devices() if jax.process_count() > 1 else jax.devices()[:count]
     share = math.ceil(count / len(devices))
     if size is None:
         lanes = min(CPU_LANES if devices[0].platform == "cpu" else ACCELERATOR_LANES, 2 ** math.ceil(math.log2(share)))
@@ -45,11 +46,11 @@ def map_chunks(
         filler = jnp.broadcast_to(array[-1], (padded - count, *array.shape[1:]))
         return jnp.concatenate([array, filler]).reshape(padded // lanes, lanes, *array.shape[1:])
 
-    kept = [TIMES] if count * bytes_per_item <= KEPT_BYTES else []
+    kept = [TIMES] if count * (bytes_per_item or 0) <= KEPT_BYTES else []
     lean = jax.checkpoint(function, prevent_cse=False, policy=jax.checkpoint_policies.save_only_these_names(*kept))
 
     def on_device(shared: Any, chunks: Any) -> Any:
-        return lax.map(lambda chunk: lean(shared, chunk), chunks)
+        return lax.map(lambda chunk: (function if bytes_per_item is None else lean)(shared, chunk), chunks)
 
     results = over_devices(on_device, devices)(shared, jax.tree.map(split, items))
     return jax.tree.map(lambda array: array.reshape(padded, *array.shape[2:])[:count], results)
@@ -61,4 +62,9 @@ def over_devices(function: Callable[[Any, Any], Any], devices: list[Any]) -> Cal
         return function
     split = PartitionSpec("items")
     mesh = jax.sharding.Mesh(np.array(devices), ("items",))
-    return jax.shard_map(function, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False)
+    spread = jax.shard_map(function, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False)
+    if jax.process_count() == 1:
+        return spread
+    # Every process gets the whole result, so that each can read it and take the same decisions.
+    whole = jax.NamedSharding(mesh, PartitionSpec())
+    return jax.jit(lambda shared, items: lax.with_sharding_constraint(spread(shared, items), whole))

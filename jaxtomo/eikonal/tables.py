@@ -6,6 +6,7 @@ nodes, whose continuous gradient lets Newton's method settle. Lengths are metres
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -60,6 +61,7 @@ def place(points: Any, stations: Any, offset: int = 0) -> Sensors:
     return Sensors(points[:, 0], points[:, 1], tilt, first + offset, weights, rates)
 
 
+@partial(jax.jit, static_argnums=3)
 def slowness_tables(given: Any, terrain: Terrain, stations: Array, order: int) -> Array:
     """Time over distance from each station to each node, ``[z, x, station]``. NaN if a solve fails."""
     medium, valid = terrain.medium(given)

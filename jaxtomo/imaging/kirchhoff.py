@@ -171,7 +171,12 @@ def sensor_line(points: np.ndarray, terrain: Terrain, spacing: float) -> np.ndar
     return stations
 
 
-def gather_spacing(fixed: np.ndarray, moving: np.ndarray) -> float:
+def distinct_spacing(x: np.ndarray) -> float:
+    """The median step between distinct positions; infinite if there is only one."""
+    return float(np.median(steps)) if len(steps := np.diff(np.unique(x))) else math.inf
+
+
+def _gather_spacing(fixed: np.ndarray, moving: np.ndarray) -> float:
     """The median step in ``moving`` among traces that share ``fixed``; infinite if most share it with none."""
     order = np.lexsort((moving, fixed))
     steps = np.diff(moving[order])[np.diff(fixed[order]) == 0]
@@ -181,8 +186,8 @@ def gather_spacing(fixed: np.ndarray, moving: np.ndarray) -> float:
 def trace_steps(sources: np.ndarray, receivers: np.ndarray) -> tuple[float, float]:
     """How far source and receiver move from trace to trace, in the most finely sampled kind of gather."""
     s, r = sources[:, 1], receivers[:, 1]
-    by_source, by_receiver = gather_spacing(r, s), gather_spacing(s, r)
+    by_source, by_receiver = _gather_spacing(r, s), _gather_spacing(s, r)
     if math.isfinite(min(by_source, by_receiver)):
         return (by_source, 0.0) if by_source < by_receiver else (0.0, by_receiver)
-    both = gather_spacing(0 * s, s + r) / 2
+    both = distinct_spacing(s + r) / 2
     return (both, both) if math.isfinite(both) else (0.0, 0.0)

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import linear_call
 
 from jaxtomo.eikonal.batching import map_chunks
 from jaxtomo.eikonal.lines import stored
@@ -171,8 +172,7 @@ def _within_reach(points: Tile, groups: Groups) -> tuple[Array, Array]:
     return jnp.argsort(gap >= points.reach.max(), stable=True), (gap < points.reach.max()).sum()
 
 
-@partial(jax.custom_vjp, nondiff_argnums=(0,))
-def _summed(plan: Plan, points: Tile, tables: Any, groups: Groups, bank: Array) -> Array:
+def _sum(plan: Plan, points: Tile, tables: Any, groups: Groups, bank: Array) -> Array:
     order, count = _within_reach(points, groups)
 
     def add(k: Array, image: Array) -> Array:
@@ -183,6 +183,11 @@ def _summed(plan: Plan, points: Tile, tables: Any, groups: Groups, bank: Array) 
 
 
 def _summed_adjoint(plan: Plan, saved: Any, image: Array) -> tuple[None, Any, None, Array]:
+    by_tables, by_bank = linear_call(partial(_spread, plan), partial(_perturbed, plan), saved, image)
+    return None, by_tables, None, by_bank
+
+
+def _spread(plan: Plan, saved: Any, image: Array) -> tuple[Any, Array]:
     """Adds to rows in place. Autodiff would add whole tables at every step."""
     points, tables, groups, bank = saved
     order, count = _within_reach(points, groups)
@@ -195,8 +200,13 @@ def _summed_adjoint(plan: Plan, saved: Any, image: Array) -> tuple[None, Any, No
         rows = jax.tree.map(lambda table, *rows: table.at[places].add(jnp.stack(rows)), state[0], *ends)
         return rows, state[1].at[order[k]].set(traces)
 
-    by_tables, by_bank = lax.fori_loop(0, count, spread, jax.tree.map(jnp.zeros_like, (tables, bank)))
-    return None, by_tables, None, by_bank
+    return lax.fori_loop(0, count, spread, jax.tree.map(jnp.zeros_like, (tables, bank)))
 
 
+def _perturbed(plan: Plan, saved: Any, changes: tuple[Any, Array]) -> Array:
+    points, tables, groups, bank = saved
+    return jax.jvp(lambda tables, bank: _sum(plan, points, tables, groups, bank), (tables, bank), changes)[1]
+
+
+_summed = jax.custom_vjp(_sum, nondiff_argnums=(0,))
 _summed.defvjp(lambda plan, *inputs: (_summed(plan, *inputs), inputs), _summed_adjoint)

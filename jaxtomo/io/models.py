@@ -3,11 +3,13 @@
 import zipfile
 import zlib
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 
 from jaxtomo.errors import InputError
+from jaxtomo.io.limits import require_nodes, require_unpacked_size
 from jaxtomo.io.text import replacing
 from jaxtomo.model.anisotropy import TTI, each, fault, fields, speed
 from jaxtomo.model.grid import Grid
@@ -29,34 +31,23 @@ def save_model(path: Path, model: Model, **more: np.ndarray) -> None:
     arrays: dict[str, Any] = {**stored_fields(model), "z": model.grid.z, "x": model.grid.x, **more}
     if model.surface is not None:
         arrays["surface"] = model.surface
-    _save(path, arrays)
+    save_arrays(path, arrays)
 
 
 def save_image(path: Path, image: np.ndarray, grid: Grid, **more: np.ndarray) -> None:
     """Write a depth image, and ``more`` arrays beside it."""
-    _save(path, {"image": image, "z": grid.z, "x": grid.x, **more})
+    save_arrays(path, {"image": image, "z": grid.z, "x": grid.x, **more})
 
 
-def _save(path: Path, arrays: dict[str, Any]) -> None:
+def save_arrays(path: Path, arrays: dict[str, Any]) -> None:
+    """Write named arrays, with the format's version."""
     with replacing(path) as partial, partial.open("wb") as file:
         np.savez(file, **arrays, format_version=FORMAT_VERSION)
 
 
-def load_model(path: str | Path) -> Model:
-    """Read a ``model.npz`` as ``(medium, grid, surface)``, ready for ``traveltimes``.
-
-    The file needs ``v [z, x]`` in m/s and the evenly spaced axes ``z`` and ``x`` in metres. With
-    ``vp0``, ``epsilon``, ``delta`` and optionally ``tilt`` in place of ``v``, the medium is a ``TTI``.
-    NaN at the top of a column is air. Without a ``surface`` array the ground is taken to lie midway
-    between the last node of air and the first of ground.
-    """
-    path = Path(path)
-    return model_of(path, read_arrays(path, ("z", "x")))
-
-
 def model_of(path: Path, arrays: dict[str, np.ndarray]) -> Model:
     """The model that a file's named arrays describe."""
-    grid, names = _grid(path, arrays), ["v"]
+    grid, names = grid_of(path, arrays), ["v"]
     if "vp0" in arrays or ("epsilon" in arrays and "v" in arrays):
         names = [name for name in TTI._fields if name != "tilt" or name in arrays]
     values = [_field(path, arrays, name, grid) for name in names]
@@ -72,17 +63,18 @@ def model_of(path: Path, arrays: dict[str, np.ndarray]) -> Model:
     return Model(each(fill_air, medium), grid, surface)
 
 
-def load_section(path: Path) -> tuple[np.ndarray, Grid]:
-    """The ``image`` of a migration, or else the velocity of a model."""
-    arrays = read_arrays(path, ("z", "x"))
+def section_of(path: Path, arrays: dict[str, np.ndarray]) -> tuple[np.ndarray, Grid]:
+    """The ``image`` among a file's arrays, or else the velocity."""
     if "image" not in arrays:
         medium, grid, _ = model_of(path, arrays)
         return speed(medium), grid
-    return _field(path, arrays, "image", grid := _grid(path, arrays)), grid
+    return _field(path, arrays, "image", grid := grid_of(path, arrays)), grid
 
 
-def _grid(path: Path, arrays: dict[str, np.ndarray]) -> Grid:
+def grid_of(path: Path, arrays: dict[str, np.ndarray]) -> Grid:
+    """The grid of the axes ``z`` and ``x``."""
     spacing, (z, x) = [even_spacing(path, name, arrays[name]) for name in "zx"], (arrays["z"], arrays["x"])
+    require_nodes(path, len(z) * len(x))
     return Grid((len(z), len(x)), spacing, (z[0], x[0]))
 
 
@@ -100,19 +92,34 @@ def read_arrays(path: Path, needed: tuple[str, ...]) -> dict[str, np.ndarray]:
         with path.open("rb") as handle:
             if not zipfile.is_zipfile(handle):
                 raise InputError(f"{path}: is not an .npz file")
+            require_unpacked_size(path, 3)
             handle.seek(0)
             with np.load(handle, allow_pickle=False) as file:
                 found = {name: np.asarray(file[name]) for name in file.files}
     except InputError:
         raise
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        OSError,
+        ValueError,
+        EOFError,
+        MemoryError,
+        RuntimeError,
+        TokenError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
     arrays = {name: array.astype(np.float64) for name, array in found.items() if array.dtype.kind in "fiub"}
-    if np.any(arrays.get("format_version", 1) > FORMAT_VERSION):
-        raise InputError(f"{path}: has format version {found['format_version']}; upgrade jaxtomo to read it")
+    require_arrays(path, arrays, needed)
+    return arrays
+
+
+def require_arrays(path: Path, arrays: dict[str, np.ndarray], needed: tuple[str, ...]) -> None:
+    """Refuse a file of a later version, or one that lacks an array."""
+    if (version := np.max(arrays.get("format_version", 1), initial=1)) > FORMAT_VERSION:
+        raise InputError(f"{path}: has format version {version:g}; upgrade jaxtomo to read it")
     if missing := [name for name in needed if name not in arrays]:
         raise InputError(f"{path}: has no numeric array '{missing[0]}'; it needs {', '.join(needed)}")
-    return arrays
 
 
 def even_spacing(path: Path, name: str, axis: np.ndarray) -> float:

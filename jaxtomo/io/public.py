@@ -50,6 +50,14 @@ FILES = {
         _GIMLI + "4363aa4627a960931c9d94a3c4372a679dab7028/examples/traveltime/jmulda-a0.sgt",
         "7c75aa75c5ea3c5d4b8b53d9f95c860e936891caf27811031b78a2a658038685",
     ),
+    "field/refrapy_example01.vs": (
+        "viictorjs/Refrapy/582bcce35ab487c35e0082ed8ac78761945ef90c/sample%20data%20seg2/pick_comp.vs",
+        "e01c6ea650f90020e947595cc7031afbd5d6e3e01ca8db5bb340e22ef6cbe447",
+    ),
+    "field/arrenaes_am13.eas": (
+        "cultpenguin/sippi/c7193957cda362d53785eadbe29f6194b05a4c62/data/crosshole/AM13_data.eas",
+        "900a22e5a48fd46dadacdf40ca3c0c1f9ad67d0edee92c7361e0acb4b890bc41",
+    ),
     "field/schilthorn.sgt": (
         "florian-wagner/four-phase-inversion/4678a1dfc07f5e0dbcbe29504d03da3a5227b4d9/data/rst.data",
         "276c8694dc7962a40c8ecb7802fac785a039fc4fcc43050dea75cf1c2e79cad3",

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from jaxtomo.errors import InputError
-from jaxtomo.io.text import replacing
+from jaxtomo.io.text import write_text
 
 FORMAT_VERSION = 1
 # While this file exists, what the folder holds is a run's own unfinished work.
 UNFINISHED = ".unfinished"
-FIGURES = "figures"
+CHECKPOINT = "checkpoint.npz"
+# Beside these, a run writes its figures and the tables of joined methods.
 OUTPUTS = (
     "summary.json",
     "model.npz",
@@ -30,13 +31,18 @@ OUTPUTS = (
 class RunFolder:
     """Claims a folder without touching what is in it, until ``begin``."""
 
-    def __init__(self, path: Path, overwrite: bool, inputs: list[Path]) -> None:
+    def __init__(self, path: Path, overwrite: bool, inputs: list[Path], resume: bool = False) -> None:
         self.path = path
         if path.exists() and not path.is_dir():
             raise InputError(f"{path}: is a file, not a folder")
         self._inputs = {source.resolve() for source in inputs}
         found = [name for name in OUTPUTS if (path / name).exists()]
-        if found and not overwrite and not (path / UNFINISHED).exists():
+        if resume and overwrite:
+            raise InputError("--resume goes on with a run and --overwrite starts it again; give one of them")
+        if (interrupted := (path / CHECKPOINT).exists()) and not resume and not overwrite:
+            raise InputError(f"{path}: holds an unfinished run; add --resume to go on, or --overwrite to start again")
+        ours = interrupted or (path / UNFINISHED).exists() or (resume and "summary.json" in found)
+        if found and not overwrite and not ours:
             holds = "a finished run" if "summary.json" in found else found[0]
             raise InputError(f"{path}: already holds {holds}; choose another --out, or add --overwrite")
         if clash := [name for name in found if (path / name).resolve() in self._inputs]:
@@ -48,30 +54,45 @@ class RunFolder:
 
     def begin(self) -> None:
         """Clear an earlier run's results, now that there are new ones to write."""
-        earlier = self._earlier_figures()
+        earlier = self.summary(self.path) or {}
+        joined = [
+            f"{name}-{k + 2}.csv" for k in range(len(earlier.get("joint", ()))) for name in ("predicted", "picks")
+        ]
         self.write(UNFINISHED, "")
-        for name in (*OUTPUTS, *earlier):
-            (self.path / name).unlink(missing_ok=True)
+        for name in (*OUTPUTS, *earlier.get("figures", ()), *joined, *self.path.glob(".partial-*")):
+            if (stale := self.path / Path(name).name).resolve() not in self._inputs:
+                stale.unlink(missing_ok=True)
 
-    def _earlier_figures(self) -> list[str]:
+    @staticmethod
+    def summary(path: Path) -> dict[str, Any] | None:
+        """That of a finished run."""
         try:
-            return [Path(name).name for name in json.loads((self.path / "summary.json").read_text())[FIGURES]]
-        except (OSError, ValueError, KeyError, TypeError):
-            return []
+            found = json.loads((path / "summary.json").read_text())
+        except (OSError, ValueError):
+            return None
+        return found if isinstance(found, dict) else None
 
     def write(self, name: str, content: str | bytes) -> None:
         """Write one file whole or not at all."""
-        with replacing(self.path / name) as partial:
-            partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        write_text(self.path / name, content)
 
     def finish(self, summary: dict[str, Any]) -> None:
         """Write the summary, which marks the run as finished."""
         self.write("summary.json", json.dumps(_finite({"format_version": FORMAT_VERSION} | summary), indent=2) + "\n")
+        (self.path / CHECKPOINT).unlink(missing_ok=True)
         (self.path / UNFINISHED).unlink()
+
+
+def spare(out: Path, *inputs: Path) -> None:
+    """Refuse to write over an input."""
+    if out.resolve() in [path.resolve() for path in inputs]:
+        raise InputError(f"{out}: is an input and would be lost; choose another name for the output")
 
 
 def _finite(value: Any) -> Any:
     """JSON has no NaN."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

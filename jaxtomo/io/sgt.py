@@ -1,107 +1,139 @@
 """The unified data format of pyGIMLi and BERT: a list of positions, then picks that index it."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxtomo.errors import InputError
+from jaxtomo.io.columns import along_line, split_name
+from jaxtomo.io.delimited import columns_of, table_of
+from jaxtomo.io.limits import require_rows
 from jaxtomo.io.table import Table
-from jaxtomo.io.text import number
 
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-    #: The words of the comment lines just above.
-    headers: list[list[str]]
+ENDS = ("sx", "sz", "rx", "rz")
+# No ground is this high, so such a y is a northing.
+HIGHEST = 10_000.0
 
 
 def is_sgt(text: str) -> bool:
-    """Whether the first thing that is not a comment is a count."""
-    return re.match(r"(?:[ \t]*(?:#[^\n]*)?\n)*[ \t]*\d+[ \t]*(?:#[^\n]*)?(?:\n|$)", text) is not None
+    """Whether the first line of numbers is a lone count."""
+    return (
+        re.match(r"(?:[ \t]*+(?:(?:#|[^\W\d])[^\n]*+)?\n)*+[ \t]*+\d++[ \t]*+(?:#[^\n]*+)?(?:\n|$)", text) is not None
+    )
 
 
-def parse_sgt(text: str, path: Path) -> Table:
+class _Blocks:
+    """The counted blocks of a file, one after another. A line of words is a comment, with or without its ``#``."""
+
+    def __init__(self, text: str, path: Path) -> None:
+        self.path, self.lines, self.at = path, text.split("\n"), 0
+        self.data = [line.partition("#")[0].strip() for line in self.lines]
+        self.rows = [k for k, line in enumerate(self.data) if line and not (line[0].isalpha() and _is_words(line))]
+
+    def left(self) -> list[str]:
+        """The cells of the next row."""
+        return self.data[self.rows[self.at]].split() if self.at < len(self.rows) else []
+
+    def refuse(self, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {self.rows[self.at] + 1}: {problem}")
+
+    def read(self, what: str, default: list[str], needed: set[str]) -> Table:
+        if not (cells := self.left()):
+            raise InputError(f"{self.path}: ends before the count of {what}")
+        if len(cells) != 1 or not re.fullmatch(r"[0-9]{1,12}", cells[0]):
+            raise self.refuse(
+                f"expected the count of {what}, found '{' '.join(cells)[:40]}'; is the count above right?"
+            )
+        require_rows(self.path, count := int(cells[0]))
+        first, block = self.rows[self.at], self.rows[self.at + 1 : self.at + 1 + count]
+        if count == 0 or len(block) < count:
+            raise self.refuse(
+                f"counts {count} {what}, but the file ends after {len(block)}" if count else f"there are no {what}"
+            )
+        names = default[: max(len(self.data[block[0]].split()), len(needed))]
+        for k in range(first + 1, block[0]):
+            words = re.sub(r"\s+(?=[\[(])", "", self.lines[k].replace("#", " ").lower()).split()
+            known = {split_name(word)[0] for word in words}
+            if needed <= known and len(known & {*default, "x"}) >= len(words) / 2:
+                names = words
+            elif len(needed & known) > 1:
+                raise InputError(
+                    f"{self.path}, line {k + 1}: the header of the {what} has no column '{min(needed - known)}'"
+                )
+        self.at += 1 + count
+        cause = f"each of the {count} {what} counted on line {first + 1} ({' '.join(names)}) needs"
+        return table_of(
+            self.path,
+            names,
+            *columns_of([self.data[k] for k in block], None, len(names), self.path, np.add(block, 1), cause),
+        )
+
+
+def _is_words(line: str) -> bool:
+    return (
+        not re.match(r"\S+\s+[-+.,\d]+(\s+[-+.,\deE]+)*$", line)
+        or line[:3].lower() not in ("nan", "inf")
+        and len(line.split()[0]) > 3
+    )
+
+
+def parse_sgt(text: str, path: Path, say: Callable[[str], None]) -> Table:
     """A table with the file's own columns and ``sx, sz, rx, rz``, where z = -elevation."""
-    rows = _rows(text)
-    sensors, _, rows = _block(rows, path, "positions", ["x", "y", "z"], {"x"})
-    picks, lines, rows = _block(rows, path, "picks", ["s", "g", "t", "err", "valid"], {"s", "g", "t"})
-    positions = _positions(sensors, path)
-    if rows and len(rows[0].cells) > 1:
-        raise InputError(f"{path}, line {rows[0].line}: there are more picks than the count of {len(lines)} says")
-    ground = positions
-    if rows and rows[0].cells != ["0"]:
-        topography, _, rows = _block(rows, path, "topography points", ["x", "y", "z"], {"x"})
-        ground = np.concatenate([positions, _positions(topography, path)])
-    elif rows:
-        rows = rows[1:]
-    if rows:
-        raise InputError(f"{path}, line {rows[0].line}: is beyond the end of the data")
-    table, ends = Table(path, picks, lines), {}
-    for name, prefix in (("s", "s"), ("g", "r")):
-        index = table.numbers(name)
-        good = (index == np.round(index)) & (index >= 1) & (index <= len(positions))
-        if not good.all():
-            table.require(good, f"{name} = {index[~good][0]:g} is not an index from 1 to {len(positions)}")
-        ends[f"{prefix}x"], ends[f"{prefix}z"] = positions[index.astype(int) - 1].T[::-1]
-    table.numbers("t")
-    return Table(path, ends | picks, lines, ground)
-
-
-def _rows(text: str) -> list[_Row]:
-    rows: list[_Row] = []
-    headers: list[list[str]] = []
-    for line, content in enumerate(text.split("\n"), 1):
-        data, _, comment = content.partition("#")
-        if cells := data.split():
-            rows.append(_Row(line, cells, headers))
-            headers = []
-        elif comment.strip():
-            headers.append(comment.lower().split())
-    return rows
-
-
-def _block(
-    rows: list[_Row], path: Path, what: str, default: list[str], needed: set[str]
-) -> tuple[dict[str, np.ndarray], np.ndarray, list[_Row]]:
-    """The columns and lines of one counted block, and the rows after it."""
-    if not rows:
-        raise InputError(f"{path}: ends before the count of {what}")
-    if len(rows[0].cells) != 1 or not re.fullmatch(r"[0-9]{1,12}", rows[0].cells[0]):
-        found = " ".join(rows[0].cells)[:40]
-        raise InputError(f"{path}, line {rows[0].line}: expected the count of {what}, found '{found}'")
-    count = int(rows[0].cells[0])
-    if count == 0:
-        raise InputError(f"{path}, line {rows[0].line}: there are no {what}")
-    block = rows[1 : count + 1]
-    if len(block) < count:
-        raise InputError(f"{path}, line {rows[0].line}: counts {count} {what}, but the file ends after {len(block)}")
-    for words in block[0].headers:
-        if len(needed & set(words)) > 1 and (missing := needed - set(words)):
-            raise InputError(
-                f"{path}, line {block[0].line - 1}: the header of the {what} has no column '{min(missing)}'"
+    blocks = _Blocks(text, path)
+    sensors = _coordinates(blocks.read("positions", ["x", "y", "z"], {"x"}))
+    picks, points = blocks.read("picks", ["s", "g", "t", "err", "valid"], {"s", "g", "t"}), sensors
+    if len(blocks.left()) > 1:
+        raise blocks.refuse(f"there are more picks than the count of {len(picks)} says")
+    if blocks.left() == ["0"]:
+        blocks.at += 1
+    elif blocks.left():
+        points = np.concatenate([sensors, _coordinates(blocks.read("topography points", ["x", "y", "z"], {"x"}))])
+    if blocks.left():
+        raise blocks.refuse("is beyond the end of the data")
+    ground, ends, kept = _positions(points, path, say), {}, {}
+    for name, end in (("s", "s"), ("g", "r")):
+        index = picks.numbers(name)
+        if not (good := (index == np.round(index)) & (index >= 1) & (index <= len(sensors))).all():
+            wrong = index[~good][0]
+            hint = "; s and g number the positions, and are not positions themselves" * (
+                wrong % 1 != 0 or (~good).mean() > 0.2
             )
-    names = next((words for words in block[0].headers if needed <= set(words)), default[: len(block[0].cells)])
-    if not needed <= set(names):
-        names = default[: len(needed)]
-    for row in block:
-        if len(row.cells) != len(names):
-            raise InputError(
-                f"{path}, line {row.line}: has {len(row.cells)} values, but each of the {count} {what} "
-                f"counted on line {rows[0].line} needs {len(names)} ({' '.join(names)})"
-            )
-    values = [
-        [number(cell, path, row.line, name) for name, cell in zip(names, row.cells, strict=True)] for row in block
-    ]
-    return dict(zip(names, np.array(values).T, strict=True)), np.array([row.line for row in block]), rows[count + 1 :]
+            picks.require(good, f"{name} = {wrong:g} is not an index from 1 to {len(sensors)}{hint}")
+        ends[f"{end}x"], ends[f"{end}z"] = ground[index.astype(int) - 1].T[::-1]
+        if (ground[:, 1] != points[:, 0]).any():
+            kept[f"{end}_east"], kept[f"{end}_north"] = points[index.astype(int) - 1, :2].T
+    for name in picks.columns:
+        picks.numbers(name)
+    return Table(path, ends | picks.columns | kept, picks.lines, ground)
 
 
-def _positions(columns: dict[str, np.ndarray], path: Path) -> np.ndarray:
-    x = columns["x"]
-    y, z = (columns.get(name, np.zeros_like(x)) for name in "yz")
-    if np.ptp(y) > 0 and np.ptp(z) > 0:
-        raise InputError(f"{path}: positions vary in x, y and z; give the distance along the line and the height")
-    height = y if np.ptp(y) > 0 or not z.any() else z
-    return np.stack([0.0 - height, x], axis=-1)
+def _coordinates(block: Table) -> np.ndarray:
+    if units := [name for name in block.columns if split_name(name)[1] not in (None, "m")]:
+        raise InputError(f"{block.path}: gives positions as '{units[0]}'; leave the unit out, and set data.length_unit")
+    block = Table(block.path, {split_name(name)[0]: values for name, values in block.columns.items()}, block.lines)
+    return np.stack([block.numbers(name, 0.0) for name in "xyz"], axis=-1)
+
+
+def _positions(points: np.ndarray, path: Path, say: Callable[[str], None]) -> np.ndarray:
+    x, y, z = points.T
+    if z.any() or abs(y).min() > HIGHEST:
+        return np.c_[0.0 - z, along_line(points[:, :2], path, say)]
+    return np.c_[0.0 - y, x]
+
+
+def sgt_text(table: Table) -> str:
+    """The text of a file that holds these first breaks, in SI units. Surveyed positions keep their order."""
+    ends, points = np.concatenate(table.ends()), table.positions
+    if points is None:
+        points = np.unique(ends[:, ::-1], axis=0)[:, ::-1]
+    places = {point: k for k, point in reversed(list(enumerate(map(tuple, points.tolist()), 1)))}
+    index = np.reshape([places[point] for point in map(tuple, ends.tolist())], (2, -1))
+    more = [name for name in table.columns if name not in (*ENDS, "s", "g")]
+    if text := [name for name in more if table.columns[name].dtype == object or len(name.split()) > 1 or "#" in name]:
+        raise InputError(f"{table.path}: .sgt cannot hold the column '{text[0]}', which has text or blanks; use .csv")
+    rows = zip(*index.tolist(), *(table.numbers(name.lower()).tolist() for name in more), strict=True)
+    lines = [f"{len(points)} # positions", "#x y", *(f"{x!r} {0.0 - z!r}" for z, x in points.tolist())]
+    lines += [f"{len(table)} # picks", "#s g " + " ".join(more), *(" ".join(map(repr, row)) for row in rows)]
+    return "\n".join(lines) + "\n"

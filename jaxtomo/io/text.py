@@ -5,25 +5,43 @@ import math
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from jaxtomo.errors import InputError
+from jaxtomo.io.limits import require_size
+
+
+def read_bytes(path: Path, count: int = -1, growth: float = 3.0) -> bytes:
+    """The start of a file or all of it, if that fits in memory after growing by a factor."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is {'a folder' if path.is_dir() else 'a pipe or a device'}, not a file")
+        require_size(path, path.stat().st_size if count < 0 else count, growth)
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16 or Windows-1252, with every line end as a newline."""
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with every line end as a newline."""
+    raw = read_bytes(path, growth=10)
+    even, odd = (raw[k:400:2].count(0) > len(raw[k:400:2]) / 2 for k in (0, 1))
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = raw.decode("utf-32", errors="replace")
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = raw.decode("utf-16", errors="replace")
+    elif even != odd:
+        text = raw.decode("utf-16-be" if even else "utf-16-le", errors="replace")
     else:
         try:
-            text = raw.decode("utf-8-sig")
+            text = raw.decode()
         except UnicodeDecodeError:
             text = raw.decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a")
+    if not text.isascii():
+        text = text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     if not text.strip():
@@ -43,15 +61,26 @@ def number(cell: str, path: Path, line: int, name: str) -> float:
     return value
 
 
+def write_text(path: Path, content: str | bytes) -> None:
+    """Write one file whole or not at all."""
+    with replacing(path) as partial:
+        partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary file that takes the place of ``path`` once it is complete."""
+def replacing(path: Path, durable: bool = False) -> Iterator[Path]:
+    """A temporary file that takes the place of ``path`` once it is complete and, to be ``durable``, on the disk."""
+    if not path.name:
+        raise InputError(f"{path}: is a folder, not a file")
     partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         yield partial
+        if durable:
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     finally:
-        if partial.exists():
+        with suppress(OSError):
             partial.unlink()

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtomo.errors import InputError
 from jaxtomo.io.models import even_spacing, read_arrays
 from jaxtomo.io.table import Table
-from jaxtomo.io.text import number
+from jaxtomo.io.text import number, read_bytes
 
 # A format is told from this many characters.
 HEAD = 100_000
@@ -41,10 +41,7 @@ def read_section(path: Path) -> Table:
 
 def read_raw_section(path: Path, samples: int, time_step: float) -> Table:
     """Traces of little-endian float32, one after another, with no header."""
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    raw = read_bytes(path, growth=10)
     if len(raw) % (4 * samples) or len(raw) < 8 * samples:
         raise InputError(f"{path}: its {len(raw)} bytes are not two or more whole traces of data.samples = {samples}")
     v = np.frombuffer(raw, "<f4").astype(np.float64).reshape(-1, samples).T

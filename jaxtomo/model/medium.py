@@ -27,6 +27,10 @@ class Model(NamedTuple):
         top = self.grid.z[0] if self.surface is None else self.surface
         return np.broadcast_to(np.maximum(self.grid.z[:, None] - top, 0), self.grid.shape)
 
+    def holds(self, grid: Grid) -> np.ndarray:
+        """Which nodes of another grid lie within this model's."""
+        return self.grid.holds(self.grid.locate(grid.nodes()))
+
     def on(self, grid: Grid) -> Any:
         """The medium interpolated linearly to another grid; the edges extend outwards."""
         return each(lambda field: resample(field, self.grid.axes, grid.axes), self.medium)

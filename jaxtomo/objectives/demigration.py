@@ -1,5 +1,7 @@
 """Demigration: the slope picks that reflectors would give in a model."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -57,30 +59,40 @@ def demigrate(
     return Demigrated(sources + grid.origin, receivers + grid.origin, t, ps, pr, np.flatnonzero(found))
 
 
+def on_line(line: Array, x: Array) -> Array:
+    """The points ``(z, x)`` at positions x of the line that joins points ``[n, 2]``."""
+    return jnp.stack([jnp.interp(x, line[:, 1], line[:, 0]), x], axis=-1)
+
+
+def specular_sources(
+    slowness: Callable[[Array], Array], line: Array, dips: Array, offsets: Array
+) -> tuple[Array, Array]:
+    """The x of the source whose reflection obeys Snell's law, and whether it and its receiver lie on a line.
+
+    ``slowness(x)`` is the sum ``[n, 2]`` of both rays' slowness at each facet, for a source at x.
+    """
+
+    def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        total = slowness(middle := (ends[0] + ends[1]) / 2)
+        left = total[:, 0] * jnp.sin(dips) + total[:, 1] * jnp.cos(dips) > 0
+        return jnp.where(left, middle, ends[0]), jnp.where(left, ends[1], middle)
+
+    low, high = line[0, 1] + jnp.maximum(offsets, 0.0), line[-1, 1] + jnp.minimum(offsets, 0.0)
+    source, beyond = lax.fori_loop(0, BISECTIONS, halve, (low, high))
+    return source, (low < high) & (source > low) & (beyond < high)
+
+
 @jax.jit
 def _specular(velocity: Any, terrain: Terrain, ground: Array, stations: Array, facets: Any, snap: Any) -> Any:
-    (points, dips, offsets), grid = facets, terrain.grid
+    (points, dips, offsets), grid, on_ground = facets, terrain.grid, partial(on_line, ground)
     tables = slowness_tables(velocity, terrain, stations, 2)
-
-    def on_ground(x: Array) -> Array:
-        return jnp.stack([jnp.interp(x, ground[:, 1], ground[:, 0]), x], axis=-1)
 
     def rays(x: Array) -> Arrival:
         return arrival(tables, grid, place(on_ground(x), stations), points)
 
-    def lean(x: Array) -> Array:
-        """The two rays' slowness along the facet, for a source at x: Snell's law makes it zero."""
-        total = rays(x).time_gradient + rays(x - offsets).time_gradient
-        return total[:, 0] * jnp.sin(dips) + total[:, 1] * jnp.cos(dips)
-
-    def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = (ends[0] + ends[1]) / 2
-        left = lean(middle) > 0
-        return jnp.where(left, middle, ends[0]), jnp.where(left, ends[1], middle)
-
-    low, high = jnp.maximum(offsets, 0.0), grid.extent[1] + jnp.minimum(offsets, 0.0)
-    source = lax.fori_loop(0, BISECTIONS, halve, (low, high))[0]
-    found = (low < high) & (source > low) & (source < high - 1e-3 * grid.spacing[1])
+    source, found = specular_sources(
+        lambda x: rays(x).time_gradient + rays(x - offsets).time_gradient, ground, dips, offsets
+    )
     receiver = source - offsets
     if snap is not None:
         source, receiver = (jnp.round(x / step) * step for x, step in zip((source, receiver), snap, strict=True))

@@ -1,7 +1,6 @@
 """Slope tomography (Sambolian et al., 2019): fit each event's two-way time and its slopes at source and receiver."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -102,7 +101,8 @@ class SlopePicks(NamedTuple):
 
     def tables(self, medium: Any, order: int) -> Array:
         """Time over distance from the stations, ``[z, x, station]``."""
-        return _tables(self.terrain.check_medium(medium), self.terrain, self.stations, order) + self.correction
+        medium = self.terrain.check_medium(medium)
+        return slowness_tables(medium, self.terrain, self.stations, order) + self.correction
 
     def fit(self, tables: Array, scatterers: Any) -> Fit:
         """The three residuals and their derivatives by position, in given tables."""
@@ -133,9 +133,6 @@ class SlopePicks(NamedTuple):
         events = jax.tree.map(lambda a: jnp.asarray(a, dtype if a.dtype.kind == "f" else None), self.events)
         items = events, jnp.asarray(points - np.asarray(self.terrain.grid.origin), dtype)
         return map_chunks(lambda shared, chunk: function(shared, *chunk), shared, items, 0, PICKS_PER_CHUNK)
-
-
-_tables = partial(jax.jit, static_argnums=3)(slowness_tables)
 
 
 def _lines(ends: list[np.ndarray], grid: Grid, spacing: float) -> list[np.ndarray]:

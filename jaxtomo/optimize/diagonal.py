@@ -24,3 +24,9 @@ def step_sizes(diagonal: Sequence[np.ndarray], damping: float) -> list[np.ndarra
 
 
 FLOOR = 0.05
+
+
+def whitening(jacobian: np.ndarray, damping: float) -> np.ndarray:
+    """``(JᵀJ + damping)^(-1/2)`` for the few coefficients whose Jacobian ``[coefficient, residual]`` is known."""
+    values, vectors = np.linalg.eigh(jacobian @ jacobian.T)
+    return vectors * (values.clip(0) + damping + 1e-7 * values.max() + 1e-12) ** -0.5 @ vectors.T

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from optax import tree
 
@@ -29,6 +30,18 @@ class Point(NamedTuple):
     data: Any
     #: A number that it reports on the way.
     misfit: Any
+
+
+class Progress(NamedTuple):
+    """All that a run needs to go on."""
+
+    point: Point
+    best: Point
+    state: Any
+    #: What the last step took off the cost; NaN before the first.
+    fall: Any
+    #: The least cost so far, at the start and after each iteration.
+    costs: Any
 
 
 class Result(NamedTuple):
@@ -82,8 +95,8 @@ def minimize(
     """
     driver = Driver(lambda params, data: (objective(params), (data, 0.0)), stepper(optimizer), bounds)
     start = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf, float)), start)
-    watch = None if callback is None else lambda point: callback(point.params, point.cost)
-    return driver.run(project(start, bounds), None, iterations, tolerance, watch)[0]
+    watch = None if callback is None else lambda progress: callback(progress.best.params, progress.best.cost)
+    return driver.run(driver.start(project(start, bounds), None), iterations, tolerance, watch)[0]
 
 
 class Driver:
@@ -103,34 +116,39 @@ class Driver:
         point = self._evaluate(*on_host((params, data)))
         return on_host(point)._replace(cost=float(point.cost))
 
-    def run(
-        self, params: Any, data: Any, iterations: int, tolerance: float, watch: Callable[[Point], Any] | None = None
-    ) -> tuple[Result, Point]:
-        """Iterate from ``params``; ``watch`` sees the best point after each iteration and may stop the run."""
+    def start(self, params: Any, data: Any) -> Progress:
+        """A run that has taken no step."""
         self._evaluations = 0
-        point = best = self.evaluate(params, data)
+        point = self.evaluate(params, data)
+        return Progress(point, point, self._fresh(point.params), math.nan, np.array([point.cost]))
+
+    def run(
+        self, progress: Progress, iterations: int, tolerance: float, watch: Callable[[Progress], Any] | None = None
+    ) -> tuple[Result, Point]:
+        """Go on to ``iterations`` in all; ``watch`` sees the progress after each and may stop the run."""
+        point, best, state, fall, costs = progress
         if not math.isfinite(point.cost):
             raise InputError("the objective or its gradient is not finite at the start")
         searched = self._steps.curvature is not None
-        window = WINDOW if searched else UNSEARCHED_WINDOW
-        state, fall, costs, reason = self._fresh(point.params), None, [point.cost], "iterations"
-        while len(costs) <= iterations:
-            new, state = self._step(point, state, fall)
-            if new is None and searched and fall is not None:  # what the stepper remembers may mislead it
+        window, reason = WINDOW if searched else UNSEARCHED_WINDOW, "converged"
+        while len(costs) <= window or costs[-1 - window] - costs[-1] > window * tolerance * abs(costs[-1]):
+            if len(costs) > iterations:
+                reason = "iterations"
+                break
+            new, state = self._step(point, state, None if math.isnan(fall) else float(fall))
+            if new is None and searched and not math.isnan(fall):  # what the stepper remembers may mislead it
                 new, state = self._step(point, self._fresh(point.params), None)
             if new is None:
                 reason = "stalled" if searched else "not finite"
                 break
             point, fall = new, point.cost - new.cost
             best = point if point.cost <= best.cost else best
-            costs.append(best.cost)
-            if watch is not None and watch(best):
+            costs = np.append(costs, best.cost)
+            if watch is not None and watch(Progress(point, best, state, fall, costs)):
                 reason = "stopped"
                 break
-            if len(costs) > window and costs[-1 - window] - costs[-1] <= window * tolerance * abs(costs[-1]):
-                reason = "converged"
-                break
-        return Result(jax.tree.map(jnp.asarray, best.params), best.cost, reason, costs, self._evaluations), best
+        params = jax.tree.map(jnp.asarray, best.params)
+        return Result(params, best.cost, reason, costs.tolist(), self._evaluations), best
 
     def _step(self, point: Point, state: Any, fall: float | None) -> tuple[Point | None, Any]:
         direction, state = self._propose(point, state)

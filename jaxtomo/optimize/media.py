@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -38,15 +38,25 @@ class MediumSpace:
         """The coefficients of the start."""
         return [term for _ in self.names for term in self.space.zeros()]
 
-    def split(self, coefficients: Sequence[Array]) -> dict[str, Sequence[Array]]:
+    def split(self, coefficients: Sequence[Any]) -> dict[str, Sequence[Array]]:
         """The terms of each parameter."""
         count = len(self.space.bases)
         return {name: coefficients[k * count : (k + 1) * count] for k, name in enumerate(self.names)}
 
-    def staged(self, scales: Sequence[int] | None) -> "MediumSpace":
+    def staged(self, scales: Sequence[int] | None) -> Self:
         """With only these scales, or all, free to change."""
         active = [float(scales is None or k in scales) for k in range(len(self.space.bases))]
         return replace(self, space=self.space._replace(active=np.array(active)))
+
+    def settled(self, coefficients: list[np.ndarray]) -> list[np.ndarray]:
+        """Coefficients of nearly the same medium, from which a stage can move freely."""
+        return coefficients
+
+    def largest_changes(self, old: Sequence[Any], new: Sequence[Any]) -> tuple[float, float]:
+        """Between two sets of coefficients: that of velocity in m/s, and that of ε or δ."""
+        before, after = (jax.tree.leaves(self.medium(each))[:3] for each in (old, new))
+        changes = [float(abs(a - b).max()) for a, b in zip(before, after, strict=True)]
+        return changes[0], max(changes[1:], default=0.0)
 
     def changes(self, coefficients: Sequence[Array]) -> list[Array]:
         """The fields whose roughness a penalty measures."""
@@ -66,17 +76,22 @@ class MediumSpace:
                 value = start + change
             else:
                 value = (start + 0.5) * (jnp.exp(change) * self.start.vp0 / vp0) ** 2 - 0.5
-            value = value if target == "tilt" else _within(value, *self.ranges[target])
+            value = value if target == "tilt" else within(value, *self.ranges[target])
             values[target] = value
         medium = self.start._replace(**values)
         if "delta" in values:
-            values["delta"] = _within(medium.delta, -1, (medium.epsilon - KEPT_ETA) / (1 + 2 * KEPT_ETA))
+            values["delta"] = valid_delta(medium.delta, medium.epsilon)
         elif "epsilon" in values:
-            values["epsilon"] = _within(medium.epsilon, medium.delta + KEPT_ETA * (1 + 2 * medium.delta), 100)
+            values["epsilon"] = within(medium.epsilon, medium.delta + KEPT_ETA * (1 + 2 * medium.delta), 100)
         held = {name: jnp.where(self.space.fixed, getattr(self.start, name), value) for name, value in values.items()}
         return self.start._replace(**held)
 
 
-def _within(value: Array, low: Any, high: Any) -> Array:
+def valid_delta(delta: Array, epsilon: Array) -> Array:
+    """δ, lowered where the equation would not hold."""
+    return within(delta, -1, (epsilon - KEPT_ETA) / (1 + 2 * KEPT_ETA))
+
+
+def within(value: Array, low: Any, high: Any) -> Array:
     """A clip that keeps half its slope on a limit, so that a start there can still move."""
     return value + SOFTNESS * (jax.nn.softplus((low - value) / SOFTNESS) - jax.nn.softplus((value - high) / SOFTNESS))

@@ -34,3 +34,10 @@ def shaping(coefficients: Sequence[Array]) -> Array:
     With the model ``H p``, damping p is shaping regularisation by the smoother ``H Hᵀ`` (Fomel, 2007).
     """
     return jnp.concatenate([term.ravel() for term in coefficients])
+
+
+def laplacian(field: Array, grid: Grid, lengths: Sequence[float]) -> Array:
+    """Like ``tikhonov`` of order 2, but the second derivatives are summed before they are squared."""
+    (down, across), (dz, dx) = lengths, grid.spacing
+    total = jnp.diff(field, 2, 0)[:, 1:-1] * (down / dz) ** 2 + jnp.diff(field, 2, 1)[1:-1] * (across / dx) ** 2
+    return total.ravel() / field.size**0.5

@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from jaxtomo.report.page import Plot, canvas, plot
+from jaxtomo.report.page import Plot, canvas, draw_histogram, duration, plot, time_unit
 
 MOST_CURVES = 25
 MOST_POINTS = 40_000
@@ -25,28 +25,30 @@ def curves(sources: np.ndarray, receivers: np.ndarray, picked: np.ndarray, predi
     """Picked and predicted times, shot by shot."""
     figure = canvas(5)
     axes, (position, name) = figure.subplots(), _along(receivers)
+    factor, unit = time_unit(picked.max())
     shot = np.unique(sources[:, ::-1], axis=0, return_inverse=True)[1]
     shown = np.unique(np.linspace(0, shot.max(), MOST_CURVES).round().astype(int))
     colours = colormaps["tab10"](np.arange(len(shown)) % 10)
     gathers = [rows[np.argsort(position[rows])] for rows in (np.flatnonzero(shot == k) for k in shown)]
-    lines = [np.stack([position[rows], 1e3 * predicted[rows]], axis=-1) for rows in gathers]
+    lines = [np.stack([position[rows], factor * predicted[rows]], axis=-1) for rows in gathers]
     axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.9))
     rows = np.concatenate(gathers)
-    axes.scatter(position[rows], 1e3 * picked[rows], 7, np.repeat(colours, [len(g) for g in gathers], axis=0), lw=0)
-    axes.set(xlabel=f"Receiver {name}", ylabel="Time (ms)")
+    axes.scatter(position[rows], factor * picked[rows], 7, np.repeat(colours, [len(g) for g in gathers], axis=0), lw=0)
+    axes.set(xlabel=f"Receiver {name}", ylabel=f"Time ({unit})")
     axes.ticklabel_format(useOffset=False, style="plain")
     caption = f"Dots are picks and lines are predictions, for {len(shown)} of {shot.max() + 1} shots."
     return plot("traveltimes", "Picked and predicted times", caption, figure)
 
 
 def _by_position(axes: Axes, sources: np.ndarray, receivers: np.ndarray, residual: np.ndarray, error: Any) -> float:
-    """Draw residuals by source and receiver, and return the limit of their colours in ms."""
+    """Draw residuals by source and receiver, and return the limit of their colours."""
     (source, source_name), (receiver, receiver_name) = _along(sources), _along(receivers)
     some, size = slice(None, None, 1 + len(residual) // MOST_POINTS), float(np.clip(20_000 / len(residual), 2, 30))
-    limit = 1e3 * max(np.quantile(abs(residual), 0.98), np.median(error))
-    dots = axes.scatter(receiver[some], source[some], size, 1e3 * residual[some], marker="s", cmap="coolwarm", lw=0)
+    factor, unit = time_unit(np.median(error))
+    limit = factor * max(np.quantile(abs(residual), 0.98), np.median(error))
+    dots = axes.scatter(receiver[some], source[some], size, factor * residual[some], marker="s", cmap="coolwarm", lw=0)
     dots.set_clim(-limit, limit)
-    axes.figure.colorbar(dots, label="Picked − predicted (ms)")
+    axes.figure.colorbar(dots, label=f"Picked − predicted ({unit})")
     axes.set(xlabel=f"Receiver {receiver_name}", ylabel=f"Source {source_name}")
     axes.ticklabel_format(useOffset=False, style="plain")
     return limit
@@ -57,11 +59,10 @@ def residuals(sources: np.ndarray, receivers: np.ndarray, residual: np.ndarray, 
     figure = canvas(4)
     by_position, histogram = figure.subplots(1, 2, width_ratios=(3, 2))
     limit = _by_position(by_position, sources, receivers, residual, error)
-    counts, edges = np.histogram((1e3 * residual).clip(-2 * limit, 2 * limit), 41, (-2 * limit, 2 * limit))
-    histogram.stairs(counts, edges, fill=True)
+    factor, unit = time_unit(np.median(error))
+    draw_histogram(histogram, factor * residual, f"Picked − predicted ({unit})", 2 * limit)
     for side in (-1, 1):
-        histogram.axvline(side * 1e3 * np.median(error), color="black", linestyle="--", linewidth=0.8)
-    histogram.set(xlabel="Picked − predicted (ms)", ylabel="Picks (count)")
+        histogram.axvline(side * factor * np.median(error), color="black", linestyle="--", linewidth=0.8)
     caption = "A stripe points to one shot or receiver. Dashes mark the pick error; the end bins hold all beyond."
     return plot("residuals", "Residuals", caption, figure)
 
@@ -71,5 +72,12 @@ def before_and_after(sources: np.ndarray, receivers: np.ndarray, both: tuple[np.
     figure = canvas(4)
     for axes, residual, title in zip(figure.subplots(1, 2), both, ("Before", "After"), strict=True):
         _by_position(axes, sources, receivers, residual, error)
-        axes.set(title=f"{title}: {1e3 * np.sqrt(np.mean(residual**2)):.3g} ms RMS")
+        axes.set(title=f"{title}: {duration(np.sqrt(np.mean(residual**2)))} RMS")
     return plot("before-after", "Residuals before and after", "Each panel has its own scale of colours.", figure)
+
+
+def histogram(values: np.ndarray, label: str, caption: str) -> Plot:
+    """Residuals of one kind."""
+    figure = canvas(3)
+    draw_histogram(figure.subplots(), values, label)
+    return plot("residuals", "Residuals", f"{caption} The end bins hold all beyond.".strip(), figure)

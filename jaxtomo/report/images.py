@@ -1,10 +1,12 @@
 """Figures of migrated images and their gathers."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxtomo.imaging.tracking import balanced
 from jaxtomo.model.grid import Grid
 from jaxtomo.report.models import section_height
 from jaxtomo.report.page import Plot, canvas, plot
@@ -13,11 +15,8 @@ GATHERS = 9
 
 
 def _balanced(values: np.ndarray) -> tuple[np.ndarray, float]:
-    """With a gain that evens out the amplitude over depth, the first axis; and the value at which to clip."""
-    power = np.mean(np.square(values, dtype=np.float64), axis=1)
-    window = np.hanning(2 * (len(power) // 6) + 3)[: len(power)]
-    power = np.convolve(power, window / window.sum(), "same")
-    values = values / np.sqrt(power + 0.05 * power.mean() + 1e-300)[:, None]
+    """Balanced over depth, and the value at which to clip."""
+    values = balanced(values)
     return values, float(np.quantile(abs(values), 0.995)) or 1.0
 
 
@@ -57,3 +56,21 @@ def gathers_plot(gathers: np.ndarray, grid: Grid, offsets: Sequence[float]) -> P
         "is right; they curve up where it is too slow, and down where it is too fast."
     )
     return plot("gathers", "Common-image gathers", caption, figure)
+
+
+def comparison_plots(gathers: dict[str, np.ndarray], grid: Grid, horizons: Any = None) -> list[Plot]:
+    """Images, and then gathers, in several models. ``horizons`` are ``(x, z)``, drawn on the last image."""
+    images, fans = (canvas(len(gathers) * height) for height in (0.8 * section_height(grid), 3.6))
+    panels = (figure.subplots(len(gathers), sharex=figure is images) for figure in (images, fans))
+    for upper, lower, (name, each) in zip(*panels, gathers.items(), strict=True):
+        draw_image(upper, each.sum(0), grid)
+        draw_gathers(lower, each, grid, 13)
+        upper.set_title(name)
+        lower.set_title(name)
+    if horizons is not None:
+        upper.plot(horizons[0], horizons[1].T, color="C3", linewidth=0.6, scalex=False, scaley=False)
+    flat = "Offset grows to the right in each gather. Events are flat where the model is right."
+    return [
+        plot("image", "Depth images", "Red lines are the reflectors that were followed.", images),
+        plot("gathers", "Common-image gathers", flat, fans),
+    ]

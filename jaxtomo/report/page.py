@@ -3,9 +3,11 @@
 import base64
 import io
 from importlib.resources import files
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxtomo import __version__
@@ -22,6 +24,17 @@ class Plot(NamedTuple):
     png: bytes
 
 
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The factor and the name of the unit for times of this size: ms for seismic waves, ns for radar."""
+    return (1e3, "ms") if not 0 < seconds < 1e-6 else (1e9, "ns")
+
+
+def duration(seconds: float) -> str:
+    """A time with its unit."""
+    factor, unit = time_unit(seconds)
+    return f"{factor * seconds:.3g} {unit}"
+
+
 def canvas(height: float) -> Figure:
     """An empty figure of the page's width; ``height`` is in inches."""
     return Figure((WIDTH, height), DPI, layout="constrained")
@@ -34,11 +47,24 @@ def plot(name: str, heading: str, caption: str, figure: Figure) -> Plot:
     return Plot(name, heading, caption, buffer.getvalue())
 
 
-def page(title: str, findings: list[str], plots: list[Plot], choices: list[str], config: str) -> str:
-    """The HTML of a run. All text is escaped."""
+class Listing(NamedTuple):
+    """A table that the reader can sort. The first cell of each row may link to another page."""
+
+    header: list[str]
+    rows: list[list[Any]]
+    links: list[str | None]
+
+
+def page(title: str, findings: list[str], plots: list[Plot], **more: Any) -> str:
+    """The HTML of a run with its ``choices`` and ``config``, or of a sweep with its ``table``. All text is escaped."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     template = environment.from_string(files("jaxtomo.report").joinpath("page.html").read_text(encoding="utf-8"))
-    return template.render(
-        title=title, findings=findings, plots=plots, choices=choices, config=config, version=__version__
-    )
+    return template.render(title=title, findings=findings, plots=plots, version=__version__, **more)
+
+
+def draw_histogram(axes: Axes, values: np.ndarray, label: str, limit: float | None = None) -> None:
+    """Residuals up to a limit, by default one that holds nearly all. The end bins take the rest."""
+    limit = limit or max(3 * float(np.quantile(abs(values), 0.8)), 1e-6)
+    axes.stairs(*np.histogram(values.clip(-limit, limit), 41, (-limit, limit)), fill=True)
+    axes.set(xlabel=label, ylabel="Picks (count)")

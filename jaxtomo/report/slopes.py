@@ -5,7 +5,7 @@ from matplotlib.collections import LineCollection
 
 from jaxtomo.model.medium import Model
 from jaxtomo.report.models import draw_section, section_height, vertical_sign
-from jaxtomo.report.page import Plot, canvas, plot
+from jaxtomo.report.page import Plot, canvas, draw_histogram, plot
 
 MOST_BARS = 8000
 
@@ -33,8 +33,7 @@ def residuals(misses: np.ndarray) -> Plot:
     figure = canvas(3)
     classes = (("Two-way time", "ms", 1e3), ("Source slope", "µs/m", 1e6), ("Receiver slope", "µs/m", 1e6))
     for axes, values, (name, unit, factor) in zip(figure.subplots(1, 3), misses.T, classes, strict=True):
-        limit = max(3 * np.quantile(abs(factor * values), 0.8), 1e-3)
-        axes.stairs(*np.histogram((factor * values).clip(-limit, limit), 41, (-limit, limit)), fill=True)
-        axes.set(title=name, xlabel=f"Picked − predicted ({unit})", ylabel="Picks (count)")
+        draw_histogram(axes, factor * values, f"Picked − predicted ({unit})")
+        axes.set_title(name)
     caption = "Each scatterer absorbs two of its three residuals, mostly that of time. The end bins hold all beyond."
     return plot("residuals", "Residuals by class", caption, figure)

@@ -6,8 +6,11 @@ from jaxtomo.workflows.diffraction import Diffraction
 from jaxtomo.workflows.dsr import Dsr
 from jaxtomo.workflows.first_break import FirstBreak
 from jaxtomo.workflows.method import Method
+from jaxtomo.workflows.own_objective import OwnObjective
+from jaxtomo.workflows.reflection import Reflection
 from jaxtomo.workflows.slope import Ast, Past
 from jaxtomo.workflows.time_to_depth import TimeToDepth
+from jaxtomo.workflows.wavefront import Focusing, Nip
 
 METHODS: dict[str, type[Method]] = {
     "first-break": FirstBreak,
@@ -16,11 +19,16 @@ METHODS: dict[str, type[Method]] = {
     "past": Past,
     "ast": Ast,
     "time-to-depth": TimeToDepth,
+    "reflection": Reflection,
+    "focusing": Focusing,
+    "nip": Nip,
 }
 
 
 def named(name: str) -> type[Method]:
-    """The method of a name."""
+    """The method of a name, or that which runs ``package.module:function``."""
+    if ":" in name:
+        return OwnObjective
     if name not in METHODS:
         raise InputError(f"unknown method '{name}': {suggestion(name, METHODS)}")
     return METHODS[name]
@@ -28,6 +36,8 @@ def named(name: str) -> type[Method]:
 
 def default_method(table: Table) -> str:
     """The name of the method for a table. A column of slopes is never ignored for want of the other."""
-    if (table.has("v") or table.has("velocity")) and not table.has("sx"):
-        return "time-to-depth"
+    if not table.has("sx"):
+        for method, names in (("focusing", "p m rnip"), ("time-to-depth", "v"), ("reflection", "offset")):
+            if any(map(table.has, names.split())) and (method != "reflection" or table.has("z")):
+                return method
     return "past" if table.has("ps") or table.has("pr") else "first-break"

@@ -42,7 +42,7 @@ def remembered(function: Callable[..., Any], key: str, like: Callable[..., Any] 
 
 def _program(jitted: Any, leaves: list[Any], key: str) -> Callable[..., Any]:
     folder = jax.config.values["jax_compilation_cache_dir"]
-    if not folder or "://" in folder:
+    if not folder or "://" in folder or jax.process_count() > 1:
         return jitted
     setting = f"{key} {_sources()} {jax.__version__} {jax.devices()} {jax.config.values['jax_enable_x64']}"
     path = Path(folder) / f"traced-{hashlib.sha256(setting.encode()).hexdigest()}"

@@ -1,16 +1,12 @@
-"""Configs: their keys, and reading and writing them. A key left out is chosen from the data."""
+"""The keys of a config. One that is left out is chosen from the data."""
 
-import tomllib
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal
 
 import tomli_w
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr
 
-from jaxtomo.errors import InputError, suggestion
-from jaxtomo.io.public import EXAMPLE, PREFIX
-from jaxtomo.io.text import read_text
+from jaxtomo.errors import InputError
 
 FORMAT_VERSION = 1
 Positive = Annotated[float, Field(gt=0)]
@@ -18,6 +14,7 @@ Weight = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(gt=0)]
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 Parameter = Literal["vp0", "epsilon", "delta", "tilt", "vnmo", "vhor"]
+Example = Literal["weathered", "folded", "tilted", "anomaly", "syncline", "thrust", "salt", "marmousi", "marmousi-vti"]
 #: ``[z, x]``, or one number for both.
 Lengths = Annotated[
     list[Positive],
@@ -25,23 +22,15 @@ Lengths = Annotated[
     BeforeValidator(lambda value: [value, value] if isinstance(value, int | float) else value),
 ]
 # The sections and keys that only some methods read.
-METHOD_KEYS = ("slope", "dsr", "diffraction", "migration", "time_to_depth", "data.error")
-VELOCITY_KEYS = tuple(
-    f"data.{key}" for key in ("cmp_spacing", "time_unit", "velocity_unit", "one_way", "samples", "time_step")
-)
-# Keys that name a file, which is looked for beside the config.
-PATHS = (
-    ("data", "file"),
-    ("start", "model"),
-    ("model", "sea_floor"),
-    ("model", "structure"),
-    ("synthetic", "file"),
-    ("synthetic", "reflectors"),
-)
+METHOD_KEYS = ("slope", "dsr", "diffraction", "migration", "reflection", "wavefront", "time_to_depth", "objective")
+METHOD_KEYS += ("data.error", "grid.order")
+VELOCITY_KEYS = tuple(f"data.{key}" for key in ("cmp_spacing", "velocity_unit", "one_way", "samples", "time_step"))
+#: The keys that say how to read a table.
+READING_KEYS = tuple(f"data.{key}" for key in ("columns", "time_unit", "length_unit", "vertical", "sheet"))
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
 
 
 class Data(Section):
@@ -49,7 +38,11 @@ class Data(Section):
     error: Positive | None = None
     topography: bool = True
     cmp_spacing: Positive | None = None
-    time_unit: Literal["s", "ms"] | None = None
+    columns: Annotated[list[str], BeforeValidator(lambda v: v.split(",") if isinstance(v, str) else v)] | None = None
+    sheet: str | None = None
+    vertical: Literal["depth", "elevation"] | None = None
+    length_unit: Literal["m", "cm", "mm", "km", "ft"] | None = None
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
     velocity_unit: Literal["m/s", "km/s", "ft/s"] | None = None
     one_way: bool | None = None
     samples: Annotated[int, Field(ge=2)] | None = None
@@ -60,10 +53,30 @@ class GridKeys(Section):
     spacing: Lengths | None = None
     z: Range | None = None
     x: Range | None = None
+    order: Literal[1, 2] | None = None
+    #: Points of other data sets, which the default grid must hold too.
+    _others: Any = PrivateAttr(None)
+
+
+class ModelFile(Section):
+    shape: Annotated[list[Annotated[int, Field(ge=2)]], Field(min_length=2, max_length=2)] | None = None
+    spacing: Lengths | None = None
+    origin: Range | None = None
+    dtype: Literal["<f4", ">f4", "<f8", ">f8"] | None = None
+    fastest: Literal["z", "x"] | None = None
+    velocity_unit: Literal["m/s", "km/s", "ft/s"] | None = None
+    field: str | None = None
+
+
+class Layer(Section):
+    depth: Weight
+    velocity: Positive
+    gradient: float = 0.0
 
 
 class Start(Section):
     model: str | None = None
+    layers: str | Annotated[list[Layer], Field(min_length=1)] | None = None
     velocity: Positive | None = None
     gradient: float | None = None
     epsilon: float | None = None
@@ -88,14 +101,19 @@ class ModelKeys(Section):
     delta_range: Range | None = None
     structure: str | None = None
     structure_length: Positive | None = None
+    layering: Literal["factorized", "gridded-vp0", "gridded"] | None = None
+    horizons: str | None = None
+    boundaries: list[Count] | None = None
+    isotropic_layers: list[Count] | None = None
     fixed: list[Box] = []
     sea_floor: float | str | None = None
     water_velocity: Positive = 1500.0
 
 
 class Regularization(Section):
-    kind: Literal["shaping", "tikhonov", "curvature"] | None = None
+    kind: Literal["shaping", "tikhonov", "curvature", "laplacian"] | None = None
     weight: Weight | None = None
+    damping: Weight | None = None
 
 
 class Optimizer(Section):
@@ -106,6 +124,8 @@ class Optimizer(Section):
     learning_rate: Positive = 0.05
     precondition: bool | None = None
     inner_iterations: Count = 10
+    velocity_step: Positive | None = None
+    thomsen_step: Positive | None = None
 
 
 class Slope(Section):
@@ -136,6 +156,36 @@ class MigrationKeys(Section):
     datums: list[float] | None = None
 
 
+class ReflectionKeys(Section):
+    migrations: Count | None = None
+    reflectors: Count | None = None
+    gather_spacing: Positive | None = None
+    error: Positive | None = None
+    semblance: Annotated[float, Field(gt=0, lt=1)] | None = None
+
+
+class WavefrontKeys(Section):
+    error: Positive | None = None
+    steps: Count | None = None
+    surface_velocity: Positive | None = None
+
+
+class ObjectiveKeys(Section):
+    path: str | None = None
+    options: dict[str, Any] | None = None
+
+
+class Trust(Section):
+    coverage: bool | None = None
+    checkerboard: Lengths | None = None
+    points: list[Range] | None = None
+    uncertainty: bool | None = None
+    samples: Annotated[int, Field(ge=2)] | None = None
+    products: Count | None = None
+    hidden: Annotated[float, Field(gt=0, le=0.9)] | None = None
+    seed: Annotated[int, Field(ge=0)] | None = None
+
+
 class TimeToDepthKeys(Section):
     time_smoothing: Weight | None = None
     lateral_smoothing: Weight | None = None
@@ -143,13 +193,16 @@ class TimeToDepthKeys(Section):
 
 
 class Synthetic(Section):
-    model: Literal["weathered", "folded", "tilted", "anomaly", "marmousi", "marmousi-vti"] | None = None
+    model: Example | None = None
     file: str | None = None
     smoothing: Weight = 50.0
     shots: Annotated[int, Field(ge=2)] = 20
     receiver_spacing: Positive | None = None
     max_offset: Positive | None = None
     one_sided: bool = False
+    shot_range: Range | None = None
+    well: float | None = None
+    well_depths: Range | None = None
     frequency: Positive | None = None
     duration: Positive | None = None
     trace_noise: Weight = 0.0
@@ -159,9 +212,17 @@ class Synthetic(Section):
     mislocation: Weight = 0.0
     noise: Weight = 0.0
     slope_noise: Weight = 0.0
+    curvature_noise: Weight = 0.0
     spikes: Annotated[float, Field(ge=0, le=1)] = 0.0
     spike_size: Range = [0.25, 0.6]
     seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Term(Section):
+    method: str | None = None
+    weight: Weight = 1.0
+    data: Data = Data()
+    synthetic: Synthetic | None = None
 
 
 class Config(Section):
@@ -170,7 +231,9 @@ class Config(Section):
     method: str | None = None
     data: Data = Data()
     synthetic: Synthetic | None = None
+    joint: list[Term] | None = None
     grid: GridKeys = GridKeys()
+    model_file: ModelFile = ModelFile()
     start: Start = Start()
     model: ModelKeys = ModelKeys()
     regularization: Regularization = Regularization()
@@ -179,7 +242,11 @@ class Config(Section):
     dsr: DsrKeys = DsrKeys()
     diffraction: DiffractionKeys = DiffractionKeys()
     migration: MigrationKeys = MigrationKeys()
+    reflection: ReflectionKeys = ReflectionKeys()
+    wavefront: WavefrontKeys = WavefrontKeys()
     time_to_depth: TimeToDepthKeys = TimeToDepthKeys()
+    objective: ObjectiveKeys = ObjectiveKeys()
+    trust: Trust = Trust()
 
     def to_toml(self) -> str:
         """The text of this config."""
@@ -199,81 +266,3 @@ def only_keys(config: Config, command: str, read: Sequence[str]) -> None:
         for key in [f"{name}.{inner}" for inner in value] if isinstance(value, dict) else [name]:
             if key not in read and name not in read:
                 raise InputError(f"{key}: has no meaning for {command}, which reads only {', '.join(read)}")
-
-
-def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
-    """A config file, with ``KEY=VALUE`` overrides."""
-    try:
-        keys = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
-    _anchor(keys, path.parent)
-    return make_config(keys, overrides, str(path))
-
-
-def make_config(keys: dict[str, Any], overrides: Sequence[str] = (), source: str = "--set") -> Config:
-    """A config from nested keys and ``KEY=VALUE`` overrides; ``source`` is what an error names."""
-    overridden = [_override(keys, override) for override in overrides]
-    _anchor(keys, Path.cwd())
-    try:
-        return Config.model_validate(keys).model_copy(deep=True)
-    except ValidationError as failure:
-        error = failure.errors()[0]
-        names = [part for part in error["loc"] if isinstance(part, str)]
-        key = ".".join(names)
-        where = "--set" if any(f"{given}.".startswith(f"{key}.") for given in overridden) else source
-        if error["type"] == "extra_forbidden":
-            key = next((given for given in overridden if given.startswith(f"{key}.")), key)
-            raise InputError(f"{where}: unknown key '{key}': {_nearest(key)}") from None
-        if key == "format_version":
-            raise InputError(f"{where}: format_version {error['input']} is unknown; upgrade jaxtomo") from None
-        problem = "must be a table of keys" if error["type"] == "model_type" else error["msg"].lower()
-        raise InputError(f"{where}: {key}: {problem}, got {error['input']!r}") from None
-
-
-def all_keys(section: type[BaseModel] = Config) -> list[str]:
-    """Every dotted key."""
-    keys = []
-    for name, field in section.model_fields.items():
-        kinds = (field.annotation, *(() if get_origin(field.annotation) is list else get_args(field.annotation)))
-        inner = next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Section)), None)
-        keys += [name] if inner is None else [f"{name}.{key}" for key in all_keys(inner)]
-    return keys
-
-
-def _nearest(key: str) -> str:
-    known = all_keys()
-    misplaced = [name for name in known if name.split(".")[-1] == key.split(".")[-1]]
-    sections = {name.split(".")[0] for name in known}
-    return suggestion(key, misplaced or (known if "." in key else {*known, *sections}))
-
-
-def _override(keys: dict[str, Any], override: str) -> str:
-    key, equals, text = (part.strip() for part in override.partition("="))
-    if not equals or not key:
-        raise InputError(f"--set {override}: must be KEY=VALUE, such as data.error=0.0005")
-    *sections, name = key.split(".")
-    for section in sections:
-        if not isinstance(keys := keys.setdefault(section, {}), dict):
-            raise InputError(f"--set {override}: {section} is a value, not a table of keys")
-    try:
-        keys[name] = tomllib.loads(f"v = {text}")["v"]
-    except tomllib.TOMLDecodeError:
-        keys[name] = _number_or_text(text)
-    if key == "title" and not isinstance(keys[name], str):
-        keys[name] = text
-    return key
-
-
-def _number_or_text(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def _anchor(keys: dict[str, Any], folder: Path) -> None:
-    for section, key in PATHS:
-        name = keys[section].get(key) if isinstance(keys.get(section), dict) else None
-        if isinstance(name, str) and not name.startswith((PREFIX, EXAMPLE)) and (key, name) != ("structure", "start"):
-            keys[section][key] = str((folder / Path(name).expanduser()).resolve())

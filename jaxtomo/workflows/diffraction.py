@@ -1,6 +1,5 @@
 """Diffraction tomography (Arora and Tsvankin, 2020): one-way times from scatterers, in a TI medium."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from jaxtomo.objectives.first_break import FirstBreaks
 from jaxtomo.report.first_breaks import before_and_after
 from jaxtomo.workflows.config import Config, choose
 from jaxtomo.workflows.first_break import FirstBreak
-from jaxtomo.workflows.method import Outcome
+from jaxtomo.workflows.method import Outcome, Say
 from jaxtomo.workflows.schedule import Stage
 from jaxtomo.workflows.setting import choose_grid, choose_start, given_start, tidy
 from jaxtomo.workflows.survey import diffraction_error, ground_points
@@ -27,23 +26,23 @@ MOST_NODES = 12_000
 class Diffraction(FirstBreak):
     """First-break tomography from buried sources. To ``relocate`` them, their shifts are the unknowns."""
 
-    reads = ("diffraction", "data.error")
+    reads = ("diffraction", "data.error", "grid.order")
     scatter = staticmethod(diffraction_error)
     survey = staticmethod(scattered)
 
-    def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
+    def __init__(self, config: Config, table: Table, say: Say, start: Model | None = None) -> None:
         choose(config.model, parameters=["vnmo", "vhor"])
         choose(config.diffraction, relocate=False)
         keys = config.diffraction
         if (
-            config.start.model is None
+            (start or config.start.model or config.start.layers) is None
             and config.start.velocity is None
             and "vp0" not in (config.model.parameters or ())
         ):
             raise InputError("start.model: diffraction holds vp0 fixed, so it needs a model, or start.velocity")
         if keys.position_error is not None and not keys.relocate:
             raise InputError("diffraction.position_error: applies only with diffraction.relocate=true")
-        super().__init__(config, table, say)
+        super().__init__(config, table, say, start)
         if keys.relocate:
             choose(keys, position_error=tidy(self.start.grid.extent[0] / 50, 1))
             say(f"Scatterers: relocated too, with an error of {keys.position_error:g} m in their given positions.")

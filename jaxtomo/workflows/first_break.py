@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxtomo.errors import InputError
+from jaxtomo.io.columns import SECONDS
 from jaxtomo.io.table import Table
 from jaxtomo.model.anisotropy import speed, with_speed
 from jaxtomo.model.medium import Model
@@ -16,19 +17,20 @@ from jaxtomo.model.surface import through
 from jaxtomo.objectives.first_break import FirstBreaks
 from jaxtomo.report import first_breaks as figures
 from jaxtomo.report.models import model_plot
+from jaxtomo.report.page import duration
 from jaxtomo.workflows.compiled import remembered
 from jaxtomo.workflows.config import Config, choose
-from jaxtomo.workflows.method import Method, Outcome
+from jaxtomo.workflows.method import Method, Outcome, Say
 from jaxtomo.workflows.schedule import FitToError, Stage
-from jaxtomo.workflows.setting import choose_grid, choose_start, given_start, tidy
+from jaxtomo.workflows.setting import SLOWEST, choose_grid, choose_start, given_start, require_within, tidy
 from jaxtomo.workflows.survey import estimate_error, fit_gradient, ground_line, sensor_spacing
 from jaxtomo.workflows.synthetic import add_noise, spread
 
 # The default grid has at most about this many nodes times sources, within these limits on nodes.
 WORK = 1.2e6
 NODES = (6000, 20000)
-# Picks slower than this, in m/s, are in the wrong unit.
-SLOWEST_SOIL = 20.0
+# In m/s: seismic waves, and radar.
+SEISMIC, RADAR = (SLOWEST, 2e4), (1e7, 3.2e8)
 UNDERFITTED, OVERFITTED = 1.25, 0.5
 
 
@@ -53,27 +55,46 @@ class Picks(NamedTuple):
         return self.sources[self.used], self.receivers[self.used], self.times[self.used]
 
 
+def check_units(table: Table, picks: Picks, config: Config) -> None:
+    """Refuse picks that are neither seismic nor radar in metres and seconds, and name the likely unit."""
+    if not picks.used.any():
+        raise InputError(f"{table.path}: no pick is left")
+    sources, receivers, times = picks.usable()
+    typical = float(np.median(np.linalg.norm(sources - receivers, axis=1) / times))
+    if any(low <= typical <= high for low, high in (SEISMIC, RADAR)):
+        return
+    speeds = {unit: typical * SECONDS[config.data.time_unit or "s"] / factor for unit, factor in SECONDS.items()}
+    likely = [
+        f"If they are in {unit}, which gives {kind} at {speed:.3g} m/s, set data.time_unit={unit}. "
+        for unit, speed in speeds.items()
+        for kind, (low, high) in (("seismic waves", (SLOWEST, 9000)), ("radar", (3e7, 3e8)))
+        if low <= speed <= high
+    ]
+    raise InputError(
+        f"{table.path}: distance over time is about {typical:.2g} m/s, so the times are likely in another unit. "
+        f"{''.join(likely)}For positions there is data.length_unit"
+    )
+
+
 class FirstBreak(Method):
     """Iterates at first order. Each stage corrects the picks by what second order adds in its model."""
 
     scatter = staticmethod(estimate_error)
     survey = staticmethod(spread)
 
-    def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
+    def __init__(self, config: Config, table: Table, say: Say, start: Model | None = None) -> None:
         super().__init__(config, table, say)
         table.name_unread(("s", "g", "sx", "sz", "rx", "rz", "t", "err", "valid"), say)
         self.picks = Picks.of(table, say)
-        if not self.picks.used.any():
-            raise InputError(f"{table.path}: no pick is left to invert")
+        check_units(table, self.picks, config)
         sources, receivers, times = self.picks.usable()
-        self._check_units(np.linalg.norm(sources - receivers, axis=1) / times)
         self.error = self._error()
         self.gap = min(map(sensor_spacing, (sources, receivers)))
         # Rows that are left out get a prediction too, unless they lie far from the rest.
         low, high = (extreme(np.concatenate([sources, receivers]), axis=0) for extreme in (np.min, np.max))
         ends, slack = np.stack(self.picks[:2]), 0.1 * (high - low)
         self.near = ((ends >= low - slack) & (ends <= high + slack)).all(axis=(0, 2))
-        self.start = self.starting_model()
+        self.start = start or self.starting_model()
         self.all_picks = self.gather(self.start, *(column[self.near] for column in self.picks[:3]), 1.0)
         self.data = self.observed = self.gather(self.start, sources, receivers, times, self.error)
 
@@ -99,13 +120,6 @@ class FirstBreak(Method):
         """The objective's pytree for sources, receivers, times and errors."""
         return FirstBreaks.on(model.grid, *picks, surface=model.surface)  # type: ignore[misc]
 
-    def _check_units(self, speeds: np.ndarray) -> None:
-        if (typical := float(np.median(speeds))) < SLOWEST_SOIL:
-            raise InputError(
-                f"{self.table.path}: distance over time is about {typical:.2g} m/s; "
-                "times must be in seconds (are they in ms?) and positions in metres"
-            )
-
     def _error(self) -> np.ndarray:
         sources, receivers, times = self.picks.usable()
         if self.config.data.error is None and self.table.has("err"):
@@ -122,9 +136,9 @@ class FirstBreak(Method):
                 f"{key}: {np.median(error):g} s is more than the median time; is it in ms? Give data.error in s"
             )
         shots = len(np.unique(sources, axis=0))
-        self.say(f"Picks: {len(times)} from {shots} shots; error {1e3 * np.median(error):.3g} ms, {origin}.")
+        self.say(f"Picks: {len(times)} from {shots} shots; error {duration(np.median(error))}, {origin}.")
         if origin == "from the file" and np.median(error) > 5 * (scatter := self.scatter(sources, receivers, times)):
-            self.say(f"The picks scatter by only {1e3 * scatter:.2g} ms: a smaller data.error would resolve more.")
+            self.say(f"The picks scatter by only {duration(scatter)}: a smaller data.error would resolve more.")
         return error
 
     def starting_model(self) -> Model:
@@ -148,6 +162,7 @@ class FirstBreak(Method):
         bottom = deepest + max(np.clip(1.1 * linear.reach, offset / 5, offset / 3), 0.1 * (deepest - top))
         if (given := given_start(self.config)) is not None:
             bottom = max(deepest, given.grid.z[-1])
+            require_within(sensors, given)
         margin = 0.1 * (deepest - top) if max(depths[0].max(), depths[1].max()) > 0 else 0.0
         left, right = left - margin, right + margin
         top = min(top, through(ground, np.linspace(left, right, 1000)).min())
@@ -175,12 +190,17 @@ class FirstBreak(Method):
         return data.residuals(medium, order=1), data
 
     def refresh(self, medium: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Any]:
+        if self.config.grid.order == 1:
+            return unknowns, data
         first, second = np.asarray(_both_orders(self.all_picks, medium))[:, self.picks.used[self.near]]
         return unknowns, data._replace(times=self.observed.times - (second - first))
 
     def times(self, model: Model) -> np.ndarray:
         """The predicted time of every row that is near the line."""
-        return np.asarray(_both_orders(self.all_picks, model.medium))[1]
+        return np.asarray(_both_orders(self.all_picks, model.medium))[(self.config.grid.order or 2) - 1]
+
+    def rows(self, data: Any) -> np.ndarray:
+        return np.flatnonzero(self.picks.used)
 
     def conclude(self, model: Model, unknowns: Any, data: Any) -> Outcome:
         picks, predicted = self.picks, np.full(len(self.near), np.nan, np.float32)
@@ -188,7 +208,7 @@ class FirstBreak(Method):
         residual = (picks.times - predicted)[picks.used]
         rms, chi = np.sqrt(np.mean(residual**2)), np.sqrt(np.mean((residual / self.error) ** 2))
         fit = "underfitted" if chi > UNDERFITTED else "overfitted" if chi < OVERFITTED else "fitted"
-        findings = [f"RMS residual {1e3 * rms:.3g} ms, {chi:.2f} times the pick error: {_VERDICTS[fit]}"]
+        findings = [f"RMS residual {duration(rms)}, {chi:.2f} times the pick error: {_VERDICTS[fit]}"]
         if outliers := int((abs(residual) > 4 * self.error).sum()):
             findings.append(f"{outliers} picks miss by more than four times their error.")
         coverage, sensors = self.coverage(model), picks.usable()[:2]

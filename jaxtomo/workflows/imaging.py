@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from jaxtomo.eikonal.batching import machine_memory
 from jaxtomo.errors import InputError
-from jaxtomo.imaging.kirchhoff import Kirchhoff, gather_spacing, trace_steps
+from jaxtomo.imaging.kirchhoff import Kirchhoff, distinct_spacing, trace_steps
 from jaxtomo.imaging.redatuming import redatum
 from jaxtomo.model.anisotropy import speed
 from jaxtomo.model.grid import Grid
@@ -41,7 +41,7 @@ class Imaging(NamedTuple):
         choose(keys, spacing=(own.spacing / parts).tolist(), angle=70.0, mute=4.0, antialias=True)
         choose(keys, aperture=tidy(1.5 * own.extent[0]), interpolation="hermite", station_spacing=4 * own.spacing[1])
         # A class of offset needs a trace at every midpoint, so it is at least two shot gaps wide.
-        width = 2 * gather_spacing(0 * offsets, shots.sources[:, 1])
+        width = 2 * distinct_spacing(shots.sources[:, 1])
         choose(keys, offsets=int(np.clip(np.ptp(offsets) / width, 1, min(MOST_CLASSES, len(np.unique(offsets))))))
         assert keys.spacing and keys.offsets and keys.angle
         if keys.offsets > 1 and np.ptp(offsets) == 0:

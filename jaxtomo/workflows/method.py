@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from operator import attrgetter
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,12 +11,14 @@ from jax import Array
 
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
-from jaxtomo.model.anisotropy import TTI
 from jaxtomo.model.medium import Model
+from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.report.page import Plot
-from jaxtomo.workflows.config import METHOD_KEYS, VELOCITY_KEYS, Config, Section
+from jaxtomo.workflows.config import Config
 from jaxtomo.workflows.schedule import Schedule, Stage
-from jaxtomo.workflows.setting import asks_anisotropy, given_start
+from jaxtomo.workflows.spaces import medium_space
+
+Say = Callable[[str], None]
 
 
 @dataclass
@@ -31,50 +33,55 @@ class Outcome:
     plots: list[Plot]
     #: More arrays for ``model.npz``.
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    #: More files for the run folder, each with the function that writes it to a path.
+    files: dict[str, Callable[[Path], None]] = field(default_factory=dict)
 
 
 class Method(ABC):
     """One kind of tomography, set up for one set of data.
 
-    The constructor fills in what the config leaves open, and tells ``say`` what it chose.
+    The constructor fills in what the config leaves open, and tells ``say`` what it chose. A method that
+    joins another is handed that one's ``start``.
     """
 
     #: Those of ``METHOD_KEYS`` and ``VELOCITY_KEYS`` that it reads.
-    reads: ClassVar[tuple[str, ...]] = ("data.error",)
-    #: Whether it takes a ``TTI`` model.
+    reads: ClassVar[tuple[str, ...]] = ("data.error", "grid.order")
+    #: Whether it takes a ``TTI`` model; traces in place of a table; and another method's model.
     anisotropic: ClassVar[bool] = True
+    takes_traces: ClassVar[bool] = False
+    joins: ClassVar[bool] = True
+    #: The attributes, pytrees of arrays, that pass from stage to stage and so belong in a checkpoint.
+    remembers: ClassVar[tuple[str, ...]] = ()
 
     start: Model
     #: The pytree of arrays that ``residuals`` reads.
-    data: Any
+    data: Any = None
     #: What is inverted beside the model.
     unknowns: Any = ()
     schedule: Schedule
-    #: Multiplies every change of the model.
-    taper: Any = 1.0
 
-    def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
+    def __init__(self, config: Config, table: Any, say: Say, start: Model | None = None) -> None:
         self.config, self.table, self.say = config, table, say
-        for key in sorted({*METHOD_KEYS, *VELOCITY_KEYS} - set(self.reads)):
-            value = attrgetter(key)(config)
-            given = list(value.model_dump(exclude_none=True)) if isinstance(value, Section) else None
-            if given or (given is None and value is not None):
-                raise InputError(
-                    f"{key}{f'.{given[0]}' if given else ''}: has no meaning for the method {config.method}"
-                )
-        if not self.anisotropic:
-            given_model = given_start(config)
-            cause = "start.model" if given_model and isinstance(given_model.medium, TTI) else asks_anisotropy(config)
-            if cause is not None:
-                raise InputError(f"{cause}: is anisotropic, but the method {config.method} is isotropic")
 
     @abstractmethod
     def residuals(self, medium: Any, unknowns: Any, data: Any) -> tuple[Array, Any]:
         """Residuals in units of their error, zero where set aside; and the data for the next call. Traced."""
 
+    def space(self) -> MediumSpace:
+        """The media that the inversion may reach."""
+        return medium_space(self.config, self.start, self.say)
+
+    def reshape(self, space: Any, coefficients: Any, stage: Stage) -> MediumSpace:
+        """The space in which to begin a stage."""
+        return space
+
     def refresh(self, medium: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Any]:
         """The unknowns and data with which to begin a stage."""
         return unknowns, data
+
+    def rows(self, data: Any) -> np.ndarray | None:
+        """The row of the table that each residual, by its first axis, belongs to; None if they are not rows."""
+        return None
 
     def prior(self, unknowns: Any, data: Any) -> Any:
         """Residuals that hold the unknowns near their start. They count towards the cost, not the misfit. Traced."""
@@ -93,11 +100,11 @@ class Method(ABC):
         """Predictions, figures and findings of the final model."""
 
     @classmethod
-    @abstractmethod
-    def predict(cls, model: Model, table: Table, config: Config, say: Callable[[str], None]) -> dict[str, np.ndarray]:
+    def predict(cls, model: Model, table: Table, config: Config, say: Say) -> dict[str, np.ndarray]:
         """The columns that a model predicts for any picks."""
+        raise InputError(f"{table.path}: these picks belong to the model that migrated them; no other predicts them")
 
     @classmethod
-    @abstractmethod
-    def synthesize(cls, model: Model, config: Config) -> dict[str, np.ndarray]:
-        """The columns of picks made in a model, as the config's ``synthetic`` keys describe them."""
+    def synthesize(cls, model: Model, config: Config) -> Any:
+        """The columns of picks, or the ``Shots``, that the config's ``synthetic`` keys describe in a model."""
+        raise InputError(f"synthetic: the method {config.method} makes no synthetic data")

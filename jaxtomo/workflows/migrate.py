@@ -4,25 +4,26 @@ import time
 from functools import partial
 from pathlib import Path
 
-from jaxtomo.errors import InputError
-from jaxtomo.io.models import load_model, save_image
-from jaxtomo.io.run_folder import RunFolder
+from jaxtomo.io.models import save_image
+from jaxtomo.io.run_folder import RunFolder, spare
 from jaxtomo.io.segy_out import write_section, write_traces
 from jaxtomo.report.images import gathers_plot, image_plot
 from jaxtomo.report.models import plain_plot
 from jaxtomo.workflows.config import Config, Synthetic, only_keys
 from jaxtomo.workflows.imaging import Imaging, moved_down
 from jaxtomo.workflows.publish import Notes, publish
-from jaxtomo.workflows.shots import Shots, modelled, reflectivity_of
+from jaxtomo.workflows.setting import given_model
+from jaxtomo.workflows.shots import Shots, modelled
+from jaxtomo.workflows.synthetic import reflectivity_of
 
 SHOT_KEYS = ("shots", "receiver_spacing", "max_offset", "one_sided", "frequency", "duration", "trace_noise", "seed")
 
 
 def migrate(data: Path, model_file: Path, out: Path, config: Config, overwrite: bool, segy: bool) -> None:
     """Write an image, its gathers and a report to a folder."""
-    only_keys(config, "migrate", ["title", "migration"])
+    only_keys(config, "migrate", ["title", "migration", "model_file"])
     began, say, keys = time.perf_counter(), Notes(), config.migration
-    folder, model = RunFolder(out, overwrite, [data, model_file]), load_model(model_file)
+    folder, model = RunFolder(out, overwrite, [data, model_file]), given_model(model_file, config)
     shots = Shots.of(data, say).placed(model, say)
     imaging = Imaging.of(keys, model, shots, say)
     gathers = imaging.between_datums(model, shots, keys.datums, say) if keys.datums else imaging.gathers(model, shots)
@@ -43,9 +44,9 @@ def migrate(data: Path, model_file: Path, out: Path, config: Config, overwrite: 
 
 def redatum(data: Path, model_file: Path, depth: float, out: Path, config: Config) -> None:
     """Write the traces as if they were recorded at a depth."""
-    only_keys(config, "redatum", ["migration.station_spacing"])
-    _spare(out, data, model_file)
-    model = load_model(model_file)
+    only_keys(config, "redatum", ["migration.station_spacing", "model_file"])
+    spare(out, data, model_file)
+    model = given_model(model_file, config)
     shots = moved_down(model, Shots.of(data, print).placed(model, print), depth, config.migration.station_spacing)
     write_traces(out, *shots[1:4], shots.read(slice(None)))
     print(f"Traces at z = {depth:g} m: {out}")
@@ -53,14 +54,9 @@ def redatum(data: Path, model_file: Path, depth: float, out: Path, config: Confi
 
 def shots(model_file: Path, out: Path, config: Config) -> None:
     """Write the primary reflections of a model's contrasts in velocity."""
-    only_keys(config, "shots", [f"synthetic.{key}" for key in SHOT_KEYS])
-    _spare(out, model_file)
-    model = load_model(model_file)
+    only_keys(config, "shots", [f"synthetic.{key}" for key in SHOT_KEYS] + ["model_file"])
+    spare(out, model_file)
+    model = given_model(model_file, config)
     made = modelled(model, config.synthetic or Synthetic(), partial(reflectivity_of, model), print)
     write_traces(out, *made[1:4], made.read(slice(None)))
     print(f"Traces: {out}")
-
-
-def _spare(out: Path, *inputs: Path) -> None:
-    if out.resolve() in [path.resolve() for path in inputs]:
-        raise InputError(f"{out}: is an input and would be lost; choose another --out")

@@ -5,19 +5,19 @@ from pathlib import Path
 import numpy as np
 
 from jaxtomo.errors import InputError
-from jaxtomo.io.inputs import read_picks
-from jaxtomo.io.models import load_model
+from jaxtomo.io.run_folder import spare
 from jaxtomo.io.table import write_table
+from jaxtomo.report.page import duration
 from jaxtomo.workflows.catalog import default_method, named
-from jaxtomo.workflows.config import VELOCITY_KEYS, Config, only_keys
+from jaxtomo.workflows.config import READING_KEYS, VELOCITY_KEYS, Config, only_keys
+from jaxtomo.workflows.setting import given_model, read_data
 
 
 def predict(model_file: Path, picks_file: Path, out: Path, config: Config) -> None:
     """Write the picks with the model's predictions beside them."""
-    if out.resolve() in (model_file.resolve(), picks_file.resolve()):
-        raise InputError(f"{out}: is an input and would be lost; choose another --out")
-    only_keys(config, "predict", VELOCITY_KEYS)
-    model, table = load_model(model_file), read_picks(picks_file, config.data.samples, config.data.time_step)
+    spare(out, model_file, picks_file)
+    only_keys(config, "predict", [*READING_KEYS, *VELOCITY_KEYS, "model_file", "wavefront.surface_velocity"])
+    model, table = given_model(model_file, config), read_data(picks_file, config.data, print)
     try:
         columns = named(default_method(table)).predict(model, table, config, print)
     except InputError as error:
@@ -25,5 +25,5 @@ def predict(model_file: Path, picks_file: Path, out: Path, config: Config) -> No
     write_table(out, table.columns | columns)
     if table.has("t") and "t_pred" in columns and (used := columns["used"]).any():
         rms = np.sqrt(np.mean((table.numbers("t") - columns["t_pred"])[used] ** 2))
-        print(f"RMS residual of {used.sum()} picks: {1e3 * rms:.3g} ms.")
+        print(f"RMS residual of {used.sum()} picks: {duration(rms)}.")
     print(f"Predictions: {out}")

@@ -34,7 +34,7 @@ def publish(
     folder.write("config.toml", config.to_toml())
     for plot in plots:
         folder.write(f"{plot.name}.png", plot.png)
-    folder.write("report.html", page(str(config.title), findings, plots, choices, config.to_toml()))
+    folder.write("report.html", page(str(config.title), findings, plots, choices=choices, config=config.to_toml()))
     summary = summary | {
         "seconds": round(time.perf_counter() - began, 2),
         "figures": [f"{plot.name}.png" for plot in plots],

@@ -1,80 +1,122 @@
 """From a config to a run folder."""
 
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
-from jaxtomo.errors import InputError
-from jaxtomo.io.inputs import read_picks
+from jaxtomo.io.checkpoint import Checkpoint, require_same
 from jaxtomo.io.models import save_model
-from jaxtomo.io.public import locate
-from jaxtomo.io.run_folder import RunFolder
+from jaxtomo.io.run_folder import CHECKPOINT, RunFolder
+from jaxtomo.io.segy_out import write_traces
 from jaxtomo.io.table import Table, write_table
-from jaxtomo.model.anisotropy import TTI
+from jaxtomo.model.anisotropy import TTI, speed
 from jaxtomo.model.medium import Model
+from jaxtomo.optimize.layered import LayeredSpace
 from jaxtomo.report.anisotropy import parameters_plot
 from jaxtomo.report.convergence import convergence_plot
 from jaxtomo.report.models import truth_plot
-from jaxtomo.workflows.catalog import default_method, named
-from jaxtomo.workflows.config import Config, choose
-from jaxtomo.workflows.inversion import Inversion
-from jaxtomo.workflows.method import Method
+from jaxtomo.workflows.config import Config
+from jaxtomo.workflows.config_file import identity, input_files
+from jaxtomo.workflows.inversion import Inversion, Inverted
+from jaxtomo.workflows.method import Outcome
+from jaxtomo.workflows.problem import Problem
 from jaxtomo.workflows.publish import Notes, publish
-from jaxtomo.workflows.schedule import NOT_FINITE, OUT_OF_ITERATIONS
-from jaxtomo.workflows.synthetic import true_model
+from jaxtomo.workflows.schedule import INTERRUPTED, NOT_FINITE, OUT_OF_ITERATIONS
+from jaxtomo.workflows.spaces import describe_layers
+from jaxtomo.workflows.trust import Appraisal
+
+STATUS = {OUT_OF_ITERATIONS: "iteration limit", NOT_FINITE: "not finite"}
 
 
-def prepare(config: Config, say: Callable[[str], None]) -> tuple[Method, Model | None]:
-    """The config's method, set up for its data; and apart from it, the true model of a synthetic run."""
-    if (config.data.file is None) == (config.synthetic is None):
-        raise InputError("data.file: a config needs either this key or a [synthetic] table")
-    truth = None
-    if config.synthetic is not None:
-        truth = true_model(config.synthetic)
-        choose(config, method="first-break", title=f"Synthetic {config.synthetic.model or 'model'}")
-        columns = named(str(config.method)).synthesize(truth, config)
-        table = Table(Path("picks.csv"), columns, np.arange(len(columns["t"])) + 2)
-    else:
-        table = read_picks(locate(str(config.data.file)), config.data.samples, config.data.time_step)
-        choose(config, method=default_method(table), title=table.path.name)
-    method = named(str(config.method))
-    say(f"Method: {config.method}.")
-    return method(config, table, say), truth
-
-
-def run(config: Config, out: Path, overwrite: bool = False) -> dict[str, Any]:
-    """Invert, write the run folder, and return its summary."""
-    began, say = time.perf_counter(), Notes()
-    files = (config.data.file, config.start.model, config.synthetic and config.synthetic.file)
-    folder = RunFolder(out, overwrite, [Path(name) for name in files if isinstance(name, str)])
-    method, truth = prepare(config, say)
-    inverted = Inversion(method, say).run()
-    outcome = method.conclude(inverted.model, inverted.unknowns, inverted.data)
-    iterations, used = len(inverted.history["cost"]) - 1, outcome.columns["used"]
-    findings = [f"Stopped after {iterations} iterations: {inverted.reason}.", *outcome.findings]
-    plots = [*outcome.plots, convergence_plot(inverted.history)]
-
-    folder.begin()
-    save_model(out / "model.npz", method.shown(inverted.model), **outcome.arrays)
-    write_table(out / "predicted.csv", outcome.columns)
-    write_table(out / "history.csv", inverted.history)
-    if truth is not None:
-        save_model(out / "true_model.npz", truth)
-        write_table(out / "picks.csv", method.table.columns)
-        plots.insert(1, truth_plot(truth, inverted.model, method.start))
-    if isinstance(inverted.model.medium, TTI):
-        plots.insert(1, parameters_plot(inverted.model, method.start, truth, config.model.parameters or []))
+def run(config: Config, out: Path, overwrite: bool = False, resume: bool = False) -> None:
+    """Invert and write the run folder. Of several processes, only the first writes."""
+    began, say, writes = time.perf_counter(), Notes(), jax.process_index() == 0
+    folder = RunFolder(out, overwrite, input_files(config), resume) if writes else None
+    problem = Problem.of(config, say)
+    inversion = Inversion(problem, say)
+    appraisal, same = Appraisal(inversion.objective), identity(config)
+    checkpoint = Checkpoint(out / CHECKPOINT, same, resume, writes)
+    if resume and not checkpoint.resuming and (finished := RunFolder.summary(out)) is not None:
+        require_same(finished.get("identity", {}), same, out)
+        print(f"{out}: is finished already.")
+        return
+    inverted, main = inversion.run(checkpoint), problem.methods[0]
+    if inverted.reason == INTERRUPTED:
+        if folder is not None:
+            _write_model(folder, main.shown(inverted.model), inverted, {})
+            folder.write("config.toml", config.to_toml())
+        raise KeyboardInterrupt(f"the best model so far is {out / 'model.npz'}; go on with --resume")
+    each = zip(problem.methods, inverted.params[1], inverted.inputs.data, strict=True)
+    outcome, *others = (method.conclude(inverted.model, unknowns, data) for method, unknowns, data in each)
+    appraisal.add_to(outcome, inverted)
+    if folder is None:
+        return
+    _write_model(folder, main.shown(inverted.model), inverted, outcome.arrays)
+    for k, (method, own) in enumerate(zip(problem.methods, [outcome, *others], strict=True), 1):
+        suffix = f"-{k}" * (k > 1)
+        write_table(out / f"predicted{suffix}.csv", own.columns)
+        if method.config.synthetic is not None and isinstance(method.table, Table):
+            write_table(out / f"picks{suffix}.csv", method.table.columns)
+        elif method.config.synthetic is not None:
+            write_traces(out / "shots.sgy", *method.table[1:4], method.table.read(slice(None)))
+        for name, write in own.files.items():
+            write(out / name)
+        if k > 1:
+            _join(outcome, own, k, str(method.config.method))
+    if problem.truth is not None:
+        save_model(out / "true_model.npz", problem.truth)
+    _add_model(outcome, problem, inverted)
+    iterations, coefficients = len(inverted.history["cost"]) - 1, inverted.inputs.coefficients(inverted.params)
     summary = {
-        "status": {OUT_OF_ITERATIONS: "iteration limit", NOT_FINITE: "not finite"}.get(inverted.reason, "converged"),
+        "status": STATUS.get(inverted.reason, "converged"),
         "reason": inverted.reason,
         "method": config.method,
         **outcome.summary,
-        "picks": len(used),
-        "used": int(used.sum()),
-        "left_out": int((~used).sum()),
+        **_counts(outcome),
         "iterations": iterations,
+        "misfit": float(inverted.history["misfit"][-1]),
+        "penalty": float(np.linalg.norm(inversion.objective.penalty(inverted.inputs.space, coefficients))),
+        "identity": same,
     }
-    return publish(folder, config, findings, plots, say.lines, summary, began)
+    findings = [f"Stopped after {iterations} iterations: {inverted.reason}.", *outcome.findings]
+    plots = [*outcome.plots, convergence_plot(inverted.history, [str(m.config.method) for m in problem.methods])]
+    publish(folder, config, findings, plots, say.lines, summary, began)
+
+
+def _write_model(folder: RunFolder, model: Model, inverted: Inverted, arrays: dict[str, np.ndarray]) -> None:
+    folder.begin()
+    save_model(folder.path / "model.npz", model, **arrays)
+    write_table(folder.path / "history.csv", inverted.history)
+
+
+def _counts(outcome: Outcome) -> dict[str, Any]:
+    used = outcome.columns["used"]
+    return {"picks": len(used), "used": int(used.sum()), "left_out": int((~used).sum())}
+
+
+def _join(outcome: Outcome, other: Outcome, number: int, method: str) -> None:
+    """Add what a joined method found, without a second picture of the model."""
+    outcome.summary.setdefault("joint", []).append({"method": method, **other.summary, **_counts(other)})
+    outcome.findings += [f"Joined {method}: {finding}" for finding in other.findings]
+    outcome.plots += [
+        plot._replace(name=f"{plot.name}-{number}", heading=f"{plot.heading}: joined {method}")
+        for plot in other.plots
+        if plot.name != "model"
+    ]
+
+
+def _add_model(outcome: Outcome, problem: Problem, inverted: Inverted) -> None:
+    """What there is to say of the model itself, whatever the method."""
+    model, truth, main = inverted.model, problem.truth, problem.methods[0]
+    if truth is not None:
+        outcome.plots.insert(1, truth_plot(truth, model, main.start))
+        ratio = truth._replace(medium=speed(main.shown(model).on(truth.grid)) / speed(truth.medium)).masked()
+        outcome.summary["velocity_error"] = float(np.sqrt(np.nanmean((ratio[model.holds(truth.grid)] - 1) ** 2)))
+    if isinstance(model.medium, TTI):
+        outcome.plots.insert(1, parameters_plot(model, main.start, truth, main.config.model.parameters or []))
+    if isinstance(space := inverted.inputs.space, LayeredSpace):
+        outcome.summary["layers"], sentences = describe_layers(space, inverted.inputs.coefficients(inverted.params))
+        outcome.findings += sentences

@@ -20,6 +20,8 @@ class Stage(NamedTuple):
     tolerance: float = 0.0
     #: Whether it is known to be the last.
     last: bool = False
+    #: Counted from 1; 0 for a look at a model that takes no step.
+    number: int = 0
 
 
 class Done(NamedTuple):
@@ -85,6 +87,13 @@ class ByScale(NamedTuple):
     iterations: int
     weight: float
 
+    @classmethod
+    def of(cls, config: Config) -> "ByScale":
+        """For a config whose keys are chosen. Splines are refined in turn."""
+        keys = config.model
+        scales = (keys.scales or [])[: 1 if keys.basis == "nodes" else None]
+        return cls(scales, keys.basis == "splines", config.optimizer.iterations or 0, config.regularization.weight or 0)
+
     def next(self, start: float, done: list[Done]) -> Stage | str:
         count = len(self.scales)
         # A coarse model that is fitted for long bends itself to explain fine structure, so sums move on early.
@@ -101,7 +110,30 @@ class ByScale(NamedTuple):
         return Stage(label, self.weight, iterations, free, tolerance=TOLERANCE / 2, last=len(done) == len(plan) - 1)
 
 
+class Passes(NamedTuple):
+    """Equal stages, each with new picks. Gridded changes wait until the layers have settled."""
+
+    count: int
+    iterations: int
+    weight: float
+
+    def next(self, start: float, done: list[Done]) -> Stage | str:
+        if self.iterations == 0:
+            return OUT_OF_ITERATIONS
+        if len(done) == self.count:
+            return "all of reflection.migrations are done"
+        share = (len(done) + 1) * self.iterations // self.count - len(done) * self.iterations // self.count
+        scales = () if len(done) < self.count // 2 else None
+        return Stage(f"migration {len(done) + 1}", self.weight, share, scales, tolerance=TOLERANCE)
+
+
+def robust_scatter(residuals: np.ndarray) -> np.ndarray:
+    """The factor by which a stage rescales the errors: the scatter of most residuals, but no less than a tenth."""
+    return np.asarray(max(1.48 * np.median(abs(residuals)), 0.1), np.float64)
+
+
 REPEATS = 4
+INTERRUPTED = "it was interrupted"
 SETTLED = "the cost no longer falls"
 NOT_FINITE = "every step gave a cost that is not finite"
 OUT_OF_ITERATIONS = "the limit of optimizer.iterations was reached"

@@ -2,23 +2,32 @@
 
 import math
 from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from jaxtomo.eikonal.batching import machine_memory
+from jaxtomo.eikonal.tables import stations_along
 from jaxtomo.errors import InputError, suggestion
+from jaxtomo.io.columns import Reading
 from jaxtomo.io.inputs import read_picks
-from jaxtomo.io.models import load_model
+from jaxtomo.io.limits import require_nodes
+from jaxtomo.io.model_files import read_model
+from jaxtomo.io.model_formats import Layout
 from jaxtomo.io.public import EXAMPLE, locate, marmousi_vti_start
+from jaxtomo.io.table import Table
 from jaxtomo.model.anisotropy import TTI, fault, speed
 from jaxtomo.model.examples import STARTS
 from jaxtomo.model.grid import Grid, covering
 from jaxtomo.model.medium import Model
 from jaxtomo.model.surface import below_ground, through
-from jaxtomo.workflows.config import Config, choose
+from jaxtomo.workflows.config import Config, Data, choose
 
 # The working memory of a gradient, for the 16 sources that each device holds at a time.
 BYTES_PER_NODE = 4000
+#: Anything slower than this, in m/s, is in the wrong unit.
+SLOWEST = 20.0
 
 
 def tidy(value: float, digits: int = 2) -> float:
@@ -26,14 +35,28 @@ def tidy(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
 
 
+def read_data(path: Path, keys: Data, say: Callable[[str], None]) -> Table:
+    """A table, read as the ``data`` keys say."""
+    return read_picks(path, Reading(**keys.model_dump(include=set(Reading._fields))), say)
+
+
+def given_model(path: Path, config: Config) -> Model:
+    """A model, read as the ``model_file`` keys say."""
+    model = read_model(path, Layout(**config.model_file.model_dump()))
+    if (typical := float(np.median(speed(model.medium)))) < SLOWEST:
+        raise InputError(f"{path}: velocities are about {typical:.3g} m/s; for km/s, set model_file.velocity_unit=km/s")
+    return model
+
+
 def given_start(config: Config) -> Model | None:
     """The model that ``start.model`` names."""
+    keys = config.start
+    if (keys.model is not None) + (keys.layers is not None) + ((keys.velocity, keys.gradient) != (None, None)) > 1:
+        raise InputError("start: give only one of start.model, start.layers, and start.velocity with start.gradient")
     if config.start.model is None:
         return None
-    if config.start.velocity is not None or config.start.gradient is not None:
-        raise InputError("start.model: give a model file or start.velocity and start.gradient, not both")
     if not config.start.model.startswith(EXAMPLE):
-        return load_model(locate(config.start.model))
+        return given_model(locate(config.start.model), config)
     name, starts = config.start.model.removeprefix(EXAMPLE), {**STARTS, "marmousi-vti": marmousi_vti_start}
     if name not in starts:
         raise InputError(f"start.model: unknown example '{name}': {suggestion(name, starts)}")
@@ -45,6 +68,11 @@ def choose_grid(
 ) -> Grid:
     """The grid over the ranges z and x, unless the config gives others. It is centred on x."""
     keys = config.grid
+    if keys._others is not None:
+        z, x = (
+            (min(own[0], other.min()), max(own[1], other.max()))
+            for own, other in zip((z, x), keys._others.T, strict=True)
+        )
     choose(keys, spacing=[float(step) for step in spacing])
     assert keys.spacing is not None
     spare = (math.ceil((x[1] - x[0]) / keys.spacing[1] - 1e-6) * keys.spacing[1] - (x[1] - x[0])) / 2
@@ -53,6 +81,9 @@ def choose_grid(
     for name, (low, high) in (("z", keys.z), ("x", keys.x)):
         if not low < high:
             raise InputError(f"grid.{name}: must rise, got [{low:g}, {high:g}]")
+    require_nodes(
+        "grid.spacing", math.ceil(min(np.ptp(keys.z) / keys.spacing[0] * np.ptp(keys.x) / keys.spacing[1], 1e30))
+    )
     grid = covering((keys.z[0], keys.x[0]), (keys.z[1], keys.x[1]), keys.spacing)
     if (needed := math.prod(grid.shape) * BYTES_PER_NODE) > machine_memory():
         raise InputError(
@@ -75,6 +106,14 @@ def choose_start(
         say(f"Start: {config.start.model}.")
         return flooded(config, anisotropic(config, Model(given.on(grid), grid, surface)), say)
     keys = config.start
+    if keys.layers is not None:
+        layers = _layers(keys.layers)
+        depth = Model(np.empty(0), grid, surface).depth()
+        top, speeds, gradients = layers[np.searchsorted(layers[:, 0], depth + 1e-9, "right") - 1].transpose(2, 0, 1)
+        if (start := speeds + gradients * (depth - top)).min() <= 0:
+            raise InputError("start.layers: a gradient makes the velocity negative within the grid")
+        say(f"Start: {len(layers)} layers under the ground, of {', '.join(f'{v:g}' for v in layers[:, 1])} m/s.")
+        return flooded(config, anisotropic(config, Model(start, grid, surface)), say)
     choose(keys, gradient=tidy(gradient, 3) if keys.velocity is None else 0.0)
     choose(keys, velocity=tidy(velocity, 3))
     assert keys.velocity is not None and keys.gradient is not None
@@ -84,6 +123,36 @@ def choose_start(
         raise InputError(f"start.gradient: {keys.gradient:g} makes the velocity negative within the grid")
     say(f"Start: {keys.velocity:g} m/s at the ground, {keys.gradient:+g} m/s per metre of depth.")
     return flooded(config, anisotropic(config, Model(start, grid, surface)), say)
+
+
+def require_within(sensors: np.ndarray, given: Model) -> None:
+    """Refuse a starting model that sensors lie well above or under, as when depth and elevation are confused."""
+    (top, bottom), slack = given.grid.z[[0, -1]], max(given.grid.spacing[0], 0.1 * given.grid.extent[0])
+    if sensors[:, 0].min() < top - slack or sensors[:, 0].max() > bottom + slack:
+        raise InputError(
+            f"start.model: covers z = {top:g} to {bottom:g} m, but the sensors lie at z = {sensors[:, 0].min():g} to "
+            f"{sensors[:, 0].max():g} m. z points down, so z = -elevation; for a table of heights, set "
+            "data.vertical=elevation"
+        )
+
+
+def _layers(given: Any) -> np.ndarray:
+    """Rows of the depth of a layer's top, its velocity there, and its gradient."""
+    if isinstance(given, str):
+        table = read_picks(locate(given))
+        depths = table.numbers("z" if table.has("z") else "depth")
+        layers = np.c_[depths, table.numbers("v"), table.numbers("gradient", 0.0)]
+    else:
+        layers = np.array([[layer.depth, layer.velocity, layer.gradient] for layer in given])
+    if layers[0, 0] != 0 or (np.diff(layers[:, 0]) <= 0).any() or layers[:, 1].min() < SLOWEST:
+        raise InputError("start.layers: the depths of their tops must rise from 0, and velocities must be in m/s")
+    return layers
+
+
+def ground_under(lines: Sequence[np.ndarray], grid: Grid) -> np.ndarray:
+    """The surface that follows the highest of some lines of sensors."""
+    depths = [through(stations_along(line, grid.spacing[1]), grid.x) for line in lines]
+    return np.min(depths, axis=0).clip(grid.z[0], grid.z[-1])
 
 
 def asks_anisotropy(config: Config) -> str | None:

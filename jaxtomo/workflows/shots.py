@@ -13,7 +13,7 @@ from jaxtomo.imaging.kirchhoff import Kirchhoff
 from jaxtomo.io.segy import SeismicFile
 from jaxtomo.model.anisotropy import speed
 from jaxtomo.model.grid import Grid
-from jaxtomo.model.medium import Model, resample
+from jaxtomo.model.medium import Model
 from jaxtomo.workflows.config import Synthetic
 from jaxtomo.workflows.synthetic import on_ground, spread
 
@@ -71,11 +71,6 @@ class Shots(NamedTuple):
         energy = np.cumsum(np.mean(abs(np.fft.rfft(some)) ** 2, axis=0, dtype=np.float64))
         found = np.searchsorted(energy, 0.95 * energy[-1])
         return float(np.fft.rfftfreq(len(self.t), self.t[1] - self.t[0])[max(found, 1)])
-
-
-def reflectivity_of(model: Model, grid: Grid) -> np.ndarray:
-    """Half the change of log velocity from row to row of a finer grid."""
-    return 0.5 * np.gradient(np.log(resample(speed(model.medium), model.grid.axes, grid.axes)), axis=0)
 
 
 def modelled(

@@ -17,8 +17,8 @@ from jaxtomo.objectives.slope import STEPS, SlopePicks
 from jaxtomo.report import slopes as figures
 from jaxtomo.workflows.compiled import remembered
 from jaxtomo.workflows.config import Config, choose
-from jaxtomo.workflows.method import Method, Outcome
-from jaxtomo.workflows.schedule import ByScale, Stage
+from jaxtomo.workflows.method import Method, Outcome, Say
+from jaxtomo.workflows.schedule import ByScale, Stage, robust_scatter
 from jaxtomo.workflows.setting import tidy
 from jaxtomo.workflows.slope_survey import SlopeTable, starting_model
 from jaxtomo.workflows.synthetic import slope_picks
@@ -27,8 +27,6 @@ from jaxtomo.workflows.synthetic import slope_picks
 WARM_STEPS = 4
 # All but the last stage use at most this many picks, drawn anew each time.
 SAMPLE = 30_000
-# Errors are widened to the scatter of the residuals, and narrowed to no less than this share.
-NARROWEST = 0.1
 # A scatterer's unknowns in AST are scaled to this curvature of the cost, near that of the model's.
 POSITION_SCALE = 1.0
 OUTLIER = 5.0
@@ -62,14 +60,15 @@ class Placed(NamedTuple):
 class Past(Method):
     """Iterates at first order, with the tables corrected at each stage by what second order adds."""
 
-    reads = ("slope", "data.error")
+    reads = ("slope", "data.error", "grid.order")
+    remembers = ("points",)
     joint: ClassVar[bool] = False
 
-    def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
+    def __init__(self, config: Config, table: Table, say: Say, start: Model | None = None) -> None:
         super().__init__(config, table, say)
         table.name_unread(("sx", "sz", "rx", "rz", "t", "ps", "pr", "valid"), say)
         self.read = SlopeTable.of(table, say)
-        self.start = starting_model(config, self.read, say)
+        self.start = start or starting_model(config, self.read, say)
         (depth, _), (dz, dx) = self.start.grid.extent, self.start.grid.spacing
         errors = self.read.default_errors()
         choose(config.data, error=errors[0])
@@ -84,8 +83,7 @@ class Past(Method):
             "rescaled at each stage to the residuals. "
             f"The eikonal equation is solved from {len(self.picks.stations)} stations."
         )
-        refined = config.model.basis == "splines"
-        if refined:
+        if config.model.basis == "splines":
             choose(config.model, scales=[[tidy(depth / 2) / 2**k, tidy(depth) / 2**k] for k in range(5)])
         choose(
             config.model, scales=[[tidy(depth / 5), tidy(depth / 2)], [tidy(depth / 15), tidy(depth / 6)], [dz, 2 * dx]]
@@ -94,11 +92,13 @@ class Past(Method):
         choose(config.optimizer, iterations=600 if self.joint else 240, loss="cauchy", precondition=True)
         scales = config.model.scales or []
         choose(config.model, gains=[tidy(0.1 * (z / scales[0][0]) ** 0.55) for z, _ in scales])
-        count = 1 if config.model.basis == "nodes" else len(scales)
-        self.schedule = ByScale(
-            scales[:count], refined, config.optimizer.iterations or 0, config.regularization.weight or 0
-        )
-        self.data, self._random = None, np.random.default_rng(0)
+        self.schedule = ByScale.of(config)
+
+    def rows(self, data: State) -> np.ndarray:
+        return np.flatnonzero(self.read.usable)[data.rows]
+
+    def _tables(self, picks: SlopePicks, medium: Any, order: int) -> np.ndarray:
+        return np.asarray(_TABLES[min(order, self.config.grid.order or 2)](_bare(picks), medium))
 
     def residuals(self, medium: Any, unknowns: Any, data: State) -> tuple[Array, State]:
         found = data.picks.focus(data.picks.tables(medium, 1), data.points, data.steps, self.exact)
@@ -118,17 +118,17 @@ class Past(Method):
             self.points[data.rows] = self.scatterers(unknowns, data)
         rows = np.arange(len(self.points))
         if len(rows) > 2 * SAMPLE and not stage.last:
-            rows = np.sort(self._random.choice(rows, SAMPLE, replace=False))
+            rows = np.sort(np.random.default_rng(stage.number).choice(rows, SAMPLE, replace=False))
         events, guess = jax.tree.map(lambda column: column[rows], (self.picks.events, self.picks.guess))
         picks = self.picks._replace(events=events, guess=guess)
-        first, second = (np.asarray(_TABLES[order](_bare(picks), medium)) for order in (1, 2))
+        first, second = (self._tables(picks, medium, order) for order in (1, 2))
         placed = _place(picks, second, self.points[rows], self.exact)
         if not placed.focused.any():
             raise InputError(
                 f"{self.table.path}: no pick can be focused in the model; check the start and the slopes' signs"
             )
         self.points[rows] = placed.points
-        scatter = max(1.48 * np.median(abs(placed.residual[placed.focused])), NARROWEST)
+        scatter = robust_scatter(placed.residual[placed.focused])
         state = State(
             picks._replace(correction=second - first),
             rows,
@@ -136,14 +136,14 @@ class Past(Method):
             placed.focused,
             placed.residual,
             _frame(placed.jacobian / scatter) if self.joint else 0.0,
-            np.asarray(scatter, np.float64),
+            scatter,
             np.int32(STEPS if stage.iterations == 0 else WARM_STEPS),
         )
         return np.zeros_like(placed.points) if self.joint else (), state
 
     def conclude(self, model: Model, unknowns: Any, data: State) -> Outcome:
         self.points[data.rows] = self.scatterers(unknowns, data)
-        placed = _place(self.picks, _TABLES[2](_bare(self.picks), model.medium), self.points, self.exact)
+        placed = _place(self.picks, self._tables(self.picks, model.medium, 2), self.points, self.exact)
         columns, good = _columns(self.read, self.picks, placed, model.grid), placed.focused
         misses = -(placed.residuals * self.picks.events.errors)[good]
         rms, outliers = (

@@ -5,17 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtomo.eikonal.tables import stations_along
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
-from jaxtomo.model.surface import through
 from jaxtomo.objectives.scatterers import straight_ray_points, velocity_by_time
 from jaxtomo.objectives.slope import SlopePicks
 from jaxtomo.workflows.config import Config
-from jaxtomo.workflows.setting import choose_grid, choose_start, given_start, tidy
+from jaxtomo.workflows.setting import choose_grid, choose_start, given_start, ground_under, require_within, tidy
 
 # The default grid has this many rows, and fewer where a long line would pass the limit on nodes.
 ROWS, MOST_NODES = 66, 30_000
@@ -78,7 +76,7 @@ def _impossible(offset: np.ndarray, values: np.ndarray, velocity: np.ndarray) ->
         also = f"; times of {t:.3g} are likely in ms, not s" if t > 30 else ""
         return f"slopes reach {slope:.2g}, impossible in s/m: they are likely in s/km (ms/m), so divide by 1000{also}"
     if t > 30:
-        return f"the median time is {t:.4g}, impossible in s: times are likely in ms, so divide by 1000"
+        return f"the median time is {t:.4g}, impossible in s: times are likely in ms; set data.time_unit=ms"
     if late:
         return "offsets are too short for these times and slopes: positions are likely in km, or times in ms"
     if np.median((values[:, 1] - values[:, 2]) * offset) <= 0:
@@ -102,17 +100,20 @@ def starting_model(config: Config, read: SlopeTable, say: Callable[[str], None])
     left, right = min(left, reached[0]) - margin, max(right, reached[1]) + margin
     if (given := given_start(config)) is not None:
         bottom = max(bottom, given.grid.z[-1])
+        require_within(sensors, given)
     step = tidy(max((bottom - top) / ROWS, ((bottom - top) * (right - left) / MOST_NODES) ** 0.5))
     grid = choose_grid(config, (top, bottom), (left, right), (step, step), say)
 
     surface = None
     if config.data.topography and not level:
-        lines = [through(stations_along(end, grid.spacing[1]), grid.x) for end in (read.sources, read.receivers)]
-        surface = np.minimum(*lines).clip(grid.z[0], grid.z[-1])
-    # Effective velocity is about the mean down to the scatterer, so it grows half as fast as velocity.
-    depth = points[:, 0] - read.receivers[:, 0]
-    t = read.values[:, 0]
+        surface = ground_under([read.sources, read.receivers], grid)
+    linear = linear_start(read.values[:, 0], points[:, 0] - read.receivers[:, 0], read.velocity)
+    return choose_start(config, grid, surface, *linear, say)
+
+
+def linear_start(t: np.ndarray, depth: np.ndarray, velocity: np.ndarray) -> tuple[float, float]:
+    """A velocity and its gradient. Effective velocity is about the mean down to a depth, so it grows half as fast."""
     early, late = t <= np.quantile(t, 0.2), t >= np.quantile(t, 0.6)
-    (z0, v0), (z1, v1) = ((np.median(depth[rows]), np.median(read.velocity[rows])) for rows in (early, late))
+    (z0, v0), (z1, v1) = ((np.median(depth[rows]), np.median(velocity[rows])) for rows in (early, late))
     rate = np.clip((v1 - v0) / (z1 - z0), 0, 0.3 * v0 / z0) if z1 > z0 > 0 else 0.0
-    return choose_start(config, grid, surface, v0 - rate * z0, 2 * rate, say)
+    return v0 - rate * z0, 2 * rate

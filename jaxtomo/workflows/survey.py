@@ -78,6 +78,16 @@ def _scatter(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> f
     return float(np.quantile(abs(off), 0.8)) / 1.28
 
 
+def reciprocal_errors(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Differences in time between picks with their ends swapped, and between picks with the same ends."""
+    points, index = np.unique(np.concatenate([sources, receivers]) @ (1, 1j), return_inverse=True)
+    s, r = index.reshape(2, -1)
+    pair = np.minimum(s, r) * len(points) + np.maximum(s, r)
+    order = np.lexsort((s, pair))
+    same, swapped, apart = np.diff(pair[order]) == 0, np.diff(s[order]) != 0, np.diff(times[order])
+    return apart[same & swapped], apart[same & ~swapped]
+
+
 def diffraction_error(scatterers: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> float:
     """The scatter of picks about the cubic through their four neighbours, and at least 0.03 % of the median time.
 

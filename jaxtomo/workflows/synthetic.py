@@ -1,14 +1,18 @@
 """True models, surveys and noise for synthetic runs."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from jaxtomo.errors import InputError
 from jaxtomo.io.inputs import read_picks
-from jaxtomo.io.models import load_model
+from jaxtomo.io.model_files import load_model
 from jaxtomo.io.public import locate, marmousi, marmousi_vti
 from jaxtomo.model import examples
 from jaxtomo.model.anisotropy import speed
-from jaxtomo.model.medium import Model
+from jaxtomo.model.grid import Grid
+from jaxtomo.model.medium import Model, resample
 from jaxtomo.model.sampling import sample
 from jaxtomo.objectives.demigration import demigrate
 from jaxtomo.workflows.config import Synthetic
@@ -27,6 +31,25 @@ def true_model(keys: Synthetic) -> Model:
     return getattr(examples, str(keys.model))()
 
 
+def reflectivity_of(model: Model, grid: Grid) -> np.ndarray:
+    """Half the change of log velocity from row to row of a finer grid."""
+    return 0.5 * np.gradient(np.log(resample(speed(model.medium), model.grid.axes, grid.axes)), axis=0)
+
+
+def true_reflectivity(model: Model, keys: Synthetic) -> Callable[[Grid], np.ndarray]:
+    """On any grid: equally strong lines where an example has horizons, and otherwise the model's contrasts."""
+    if keys.model not in examples.HORIZONS:
+        return partial(reflectivity_of, model)
+
+    def lines(grid: Grid) -> np.ndarray:
+        horizons = examples.HORIZONS[str(keys.model)](grid.x)
+        slant = np.hypot(1, np.gradient(horizons, grid.x, axis=1))
+        across = (grid.z[:, None] - horizons[:, None]) / (grid.spacing[0] * slant[:, None] ** 2)
+        return (np.maximum(1 - abs(across), 0) / slant[:, None]).sum(0)
+
+    return lines
+
+
 def on_ground(model: Model, x: np.ndarray) -> np.ndarray:
     """Points ``(z, x)`` on a model's surface."""
     z = np.full(x.shape, model.grid.z[0]) if model.surface is None else np.interp(x, model.grid.x, model.surface)
@@ -34,10 +57,17 @@ def on_ground(model: Model, x: np.ndarray) -> np.ndarray:
 
 
 def spread(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
-    """The source and receiver of each trace, for evenly spread shots into a fixed line of receivers."""
+    """The source and receiver of each trace, for evenly spread shots into a fixed line or well."""
     left, right = model.grid.x[[0, -1]]
     step = keys.receiver_spacing or (right - left) / 60
-    shots, line = np.meshgrid(np.linspace(left, right, keys.shots), np.arange(left, right + 1e-6, step), indexing="ij")
+    positions = np.linspace(*(keys.shot_range or (left, right)), keys.shots)
+    if keys.well is not None:
+        top, bottom = keys.well_depths or (model.grid.z[0] + step, model.grid.z[-1])
+        shots, depths = (
+            each.ravel() for each in np.meshgrid(positions, np.arange(top, bottom + 1e-6, step), indexing="ij")
+        )
+        return on_ground(model, shots), np.c_[depths, 0 * depths + keys.well]
+    shots, line = np.meshgrid(positions, np.arange(left, right + 1e-6, step), indexing="ij")
     heard = (abs(shots - line) > 1e-6) & (abs(shots - line) <= (keys.max_offset or np.inf) + 1e-6)
     heard &= (line > shots) | (not keys.one_sided)
     if not heard.any():
@@ -71,7 +101,10 @@ def facets(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
         return table.points("")[rows], np.radians(table.numbers("dip"))[rows]
     from scipy.ndimage import gaussian_filter
 
-    points = grid.origin + random.uniform((0.08, 0.02), (0.92, 0.98), (keys.picks, 2)) * grid.extent
+    top, bottom = (
+        (0.08, 0.92) if keys.scatterer_depths is None else (np.sort(keys.scatterer_depths) - grid.z[0]) / grid.extent[0]
+    )
+    points = grid.origin + random.uniform((top, 0.02), (bottom, 0.98), (keys.picks, 2)) * grid.extent
     points = points[points[:, 0] > on_ground(model, points[:, 1])[:, 0] + 0.05 * grid.extent[0]]
     dz, dx = np.gradient(speed(model.medium), *grid.spacing)
     zz, zx, xx = (np.asarray(sample(gaussian_filter(part, 3), grid, points)) for part in (dz * dz, dz * dx, dx * dx))

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtomo.errors import InputError
+from jaxtomo.io.columns import SECONDS, UNITS
 from jaxtomo.io.table import Table
 from jaxtomo.model.dix import dix_velocity, integral, smooth, vertical_depth
 from jaxtomo.model.medium import resample
 from jaxtomo.workflows.config import Data, TimeToDepthKeys, choose
 from jaxtomo.workflows.setting import tidy
 
-SECONDS = {"s": 1.0, "ms": 1e-3}
-METRES_PER_SECOND = {"m/s": 1.0, "km/s": 1000.0, "ft/s": 0.3048}
 ASKED = {
     "cmp_spacing": "data.cmp_spacing (metres per CMP number)",
     "time_unit": "data.time_unit (s or ms)",
@@ -41,9 +40,10 @@ class Velocities(NamedTuple):
         if missing := [ASKED[key] for key in needed if getattr(keys, key) is None]:
             raise InputError(f"{table.path}: the file does not give all its units; set {' and '.join(missing)}")
         x = table.numbers("x") if counted is None else table.numbers(counted) * (keys.cmp_spacing or 0)
-        factor = METRES_PER_SECOND[keys.velocity_unit or "m/s"]
-        t = table.numbers("t" if table.has("t") or not table.has("time") else "time") * SECONDS[keys.time_unit or "s"]
-        v = table.numbers("velocity" if table.has("velocity") else "v") * factor
+        if keys.velocity_unit not in (None, unit := table.units.get("v") or keys.velocity_unit or "m/s"):
+            raise InputError(f"{table.path}: gives v in {unit}, but data.velocity_unit is {keys.velocity_unit}")
+        factor = UNITS["velocity"][unit]
+        t, v = table.numbers("t") * SECONDS[table.units.get("t") or keys.time_unit or "s"], table.numbers("v") * factor
         table.require((t >= 0) & (v > 0), "time must not be negative, and velocity must be positive")
         if t.max() > 60:
             raise InputError(f"{table.path}: times reach {t.max():g} s; if they are in ms, set data.time_unit=ms")
@@ -69,8 +69,8 @@ def dix_section(
     table: Table, rows: Velocities, data: Data, keys: TimeToDepthKeys, say: Callable[[str], None]
 ) -> Section:
     """Grid and smooth; the keys get the widths that were used."""
-    times = f"{'one' if data.one_way else 'two'}-way times in {data.time_unit or 's'}"
-    say(f"Units: {times}, velocities in {data.velocity_unit or 'm/s'}.")
+    times = f"{'one' if data.one_way else 'two'}-way times in {table.units.get('t') or data.time_unit or 's'}"
+    say(f"Units: {times}, velocities in {table.units.get('v') or data.velocity_unit or 'm/s'}.")
     section = _from_picks(table, rows, keys, say) if table.section is None else _from_samples(table, rows, keys)
     if keys.lateral_smoothing is None:
         gaps = np.diff(np.unique(rows.x))

@@ -1,6 +1,7 @@
 """Time-to-depth conversion, from RMS velocities."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -15,10 +16,11 @@ from jaxtomo.model.dix import vertical_depth
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
 from jaxtomo.objectives.time_to_depth import DixSection
+from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.report import conversion as figures
 from jaxtomo.workflows.compiled import remembered
 from jaxtomo.workflows.config import VELOCITY_KEYS, Config, choose
-from jaxtomo.workflows.method import Method, Outcome
+from jaxtomo.workflows.method import Method, Outcome, Say
 from jaxtomo.workflows.schedule import FitToError, Stage
 from jaxtomo.workflows.setting import choose_grid, choose_start, flooded, tidy
 from jaxtomo.workflows.time_section import Section, Velocities, dix_section
@@ -40,12 +42,14 @@ class TimeToDepth(Method):
     """Works on a padded grid that is measured from its own origin, and reports the part under the data."""
 
     reads = ("time_to_depth", *VELOCITY_KEYS)
-    anisotropic = False
+    anisotropic, joins = False, False
+    #: Multiplies every change of the model.
+    taper: Any = 1.0
 
-    def __init__(self, config: Config, table: Table, say: Callable[[str], None]) -> None:
+    def __init__(self, config: Config, table: Table, say: Say, start: Model | None = None) -> None:
         super().__init__(config, table, say)
-        self.rows = Velocities.of(table, config.data)
-        self.given = given = dix_section(table, self.rows, config.data, config.time_to_depth, say)
+        self.read = Velocities.of(table, config.data)
+        self.given = given = dix_section(table, self.read, config.data, config.time_to_depth, say)
         reached = vertical_depth(given.dix, given.t)[-1]
         depth, length = float(min(reached.max(), 1.2 * np.median(reached))), float(np.ptp(given.x))
         columns = min(COLUMNS, len(given.x) - 1)
@@ -77,8 +81,11 @@ class TimeToDepth(Method):
         choose(config.model, min_velocity=tidy(given.dix.min() / 1.5), max_velocity=tidy(1.5 * given.dix.max()))
         choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
         choose(config.optimizer, iterations=400, loss="huber", precondition=True)
-        self.data = None
         self.schedule = FitToError.of(grid.shape[1], config, 80)
+
+    def space(self) -> MediumSpace:
+        space = super().space()
+        return replace(space, space=space.space._replace(taper=np.asarray(self.taper)))
 
     def _look(self, velocity: np.ndarray) -> "Look":
         rays, residuals = jax.device_get(_rays_and_residuals(self.dix, velocity))
@@ -105,7 +112,7 @@ class TimeToDepth(Method):
         return np.flatnonzero((x > self.given.x[0] - 0.999 * step) & (x < self.given.x[-1] + 0.999 * step))
 
     def conclude(self, model: Model, unknowns: Any, data: State) -> Outcome:
-        after, columns, rows = self._look(model.medium), self._columns(), self.rows
+        after, columns, rows = self._look(model.medium), self._columns(), self.read
         t = np.linspace(0, self.given.t[-1], len(self.given.t))
         predicted = _at_rows(rms_along(model.medium, model.grid, after.rays, t), t, model.grid, rows)
         used = self.given.used & np.isfinite(predicted)
@@ -140,10 +147,6 @@ class TimeToDepth(Method):
         if outside := int(np.isnan(predicted).sum()):
             say(f"{outside} of {len(table)} rows lie on image rays that have left the model; they have used = 0.")
         return {"v_pred": predicted * rows.unit, "used": np.isfinite(predicted)}
-
-    @classmethod
-    def synthesize(cls, model: Model, config: Config) -> dict[str, np.ndarray]:
-        raise InputError("synthetic: time-to-depth makes no synthetic data; see time_migration_velocity in the API")
 
 
 class Look(NamedTuple):

@@ -28,7 +28,7 @@ def test_source_derivatives_and_interpolation_match_the_closed_form(surface):
     def line(x):
         return np.c_[0 * x if surface is None else 10 + 0.1 * x, x]
 
-    tables, deep = jt.SourceTables.of(V, GRID, line(np.arange(0, 1501, 250.0)), surface=surface), np.s_[16:, 5:-5]
+    tables, deep = jt.SourceTables.of(V, GRID, line(np.arange(0, 1501, 375.0)), surface=surface), np.s_[16:, 5:-5]
     ahead, here, behind = (linear_times(GRID.nodes(), end, *MEDIUM) for end in line(np.array([600.1, 600, 599.9])))
     errors = {
         s: abs(tables.at(line(np.array([600.0])), s)[0][0] - here)[deep].max() for s in ("hermite", "shift", "linear")

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from jaxtomo import InputError
-from jaxtomo.workflows.config import all_keys, make_config, read_config
+from jaxtomo.workflows.config_file import all_keys, make_config, read_config
 
 ROOT = Path(__file__).parents[2]
 

@@ -1,0 +1,128 @@
+"""The one way in and out for models, in any format."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from jaxtomo.errors import InputError, suggestion
+from jaxtomo.io import model_formats as formats
+from jaxtomo.io.columns import UNITS
+from jaxtomo.io.inputs import is_workbook, read_picks
+from jaxtomo.io.model_formats import Layout
+from jaxtomo.io.models import FORMAT_VERSION, grid_of, model_of, read_arrays, require_arrays, save_arrays, section_of
+from jaxtomo.io.netcdf import read_netcdf, write_netcdf
+from jaxtomo.io.rsf import read_rsf, write_rsf
+from jaxtomo.io.segy import SUFFIXES
+from jaxtomo.io.segy_out import write_section
+from jaxtomo.io.text import read_bytes, replacing
+from jaxtomo.model.grid import Grid
+from jaxtomo.model.medium import Model
+
+RAW, TEXT = (".bin", ".raw"), (".csv", ".tsv", ".txt", ".xyz")
+WRITTEN = (".npz", ".nc", ".rsf", ".sgy", ".segy", ".vtk", *RAW, *TEXT)
+_MEDIUM = ("v", "vp0", "epsilon", "delta", "tilt")
+
+
+def load_model(
+    path: str | Path,
+    *,
+    shape: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    origin: Sequence[float] | None = None,
+    dtype: str | None = None,
+    fastest: str | None = None,
+    velocity_unit: str | None = None,
+) -> Model:
+    """Read a model as ``(medium, grid, surface)``, ready for ``traveltimes``.
+
+    The file is ``.npz``, NetCDF, RSF, SEG-Y, a table ``x, z, v`` or raw binary. It needs ``v [z, x]``
+    in m/s and the evenly spaced axes ``z`` and ``x`` in metres. With ``vp0``, ``epsilon``, ``delta``
+    and optionally ``tilt`` in place of ``v``, the medium is a ``TTI``. NaN at the top of a column is
+    air. Without a ``surface`` array the ground lies midway between the last node of air and the next.
+
+    Raw binary needs ``shape`` and ``spacing`` as ``(z, x)``; its ``dtype`` is ``"<f4"`` and its
+    ``fastest`` axis ``"z"`` unless you say otherwise. SEG-Y from another program needs ``spacing``.
+    ``velocity_unit``, such as ``"km/s"``, is for a file that does not state its own.
+    """
+    return read_model(Path(path), Layout(shape, spacing, origin, dtype, fastest, velocity_unit))
+
+
+def read_model(path: Path, layout: Layout) -> Model:
+    """``load_model`` for a config's keys."""
+    return model_of(path, read_fields(path, layout))
+
+
+def load_section(path: Path) -> tuple[np.ndarray, Grid]:
+    """The ``image`` of a migration, or else the velocity of a model."""
+    return section_of(path, read_fields(path, Layout()))
+
+
+def model_format(path: Path, layout: Layout) -> str:
+    """The usual ending of a file's format, by its content where that tells."""
+    head, suffix = read_bytes(path, 4), path.suffix.lower()
+    if suffix in SUFFIXES or suffix == ".rsf":
+        return ".rsf" if suffix == ".rsf" else ".sgy"
+    if layout.shape is not None or suffix in RAW:
+        return ".bin"
+    if head in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF") or suffix == ".nc":
+        return ".nc"
+    return ".npz" if suffix == ".npz" or head[:2] == b"PK" and not is_workbook(path) else ".csv"
+
+
+def read_fields(path: Path, layout: Layout) -> dict[str, np.ndarray]:
+    """All the arrays of a file, in SI units."""
+    kind, unit = model_format(path, layout), None
+    if path.suffix.lower() == ".vtk":
+        raise InputError(f"{path}: VTK is written for viewers, and not read")
+    if kind in (".nc", ".rsf"):
+        arrays, unit = (read_netcdf if kind == ".nc" else read_rsf)(path)
+    elif kind in (".sgy", ".bin"):
+        arrays = (formats.read_segy if kind == ".sgy" else formats.read_raw)(path, layout)
+    elif kind == ".csv":
+        table = read_picks(path)
+        arrays, unit = formats.arrays_of_table(table), "m/s" if {"v", "vp0"} & set(table.units) else None
+    else:
+        arrays = read_arrays(path, ())
+    require_arrays(path, arrays, ("z", "x"))
+    if (unit := unit or layout.velocity_unit or "m/s") not in UNITS["velocity"]:
+        raise InputError(f"unknown velocity_unit '{unit}': {suggestion(unit, UNITS['velocity'])}")
+    arrays.pop("format_version", None)
+    return arrays | {name: arrays[name] * UNITS["velocity"][unit] for name in ("v", "vp0") if name in arrays}
+
+
+def write_fields(path: Path, arrays: dict[str, np.ndarray], field: str | None, say: Callable[[str], None]) -> None:
+    """In the format that the name's ending says. The medium is never cut short unasked; all else that is lost is said."""
+    suffix, grid = path.suffix.lower(), grid_of(path, arrays)
+    if suffix not in WRITTEN:
+        raise InputError(f"{path}: models are written as {', '.join(WRITTEN)}")
+    planes = {name: values for name, values in arrays.items() if values.shape == grid.shape}
+    planes |= {name: arrays[name] + np.zeros(grid.shape) for name in _MEDIUM if name in arrays}
+    if field is not None and field not in planes:
+        raise InputError(f"model_file.field: there is no array '{field}': {suggestion(field, planes)}")
+    main = [field] if field else [name for name in _MEDIUM if name in planes] or list(planes)[:1]
+    single, axes = suffix in (*RAW, ".sgy", ".segy"), {"z": arrays["z"], "x": arrays["x"]}
+    if single and len(main) > 1:
+        raise InputError(f"{path}: holds one field; choose one of {', '.join(main)} with model_file.field, or use .nc")
+    kept = {name: planes[name] for name in main} if field or single or suffix == ".rsf" else planes
+    if suffix in (".npz", ".nc"):
+        kept = kept | axes if field else arrays
+        save_arrays(path, kept) if suffix == ".npz" else write_netcdf(path, kept, FORMAT_VERSION)
+    elif suffix in RAW:
+        with replacing(path) as partial:
+            partial.write_bytes(kept[main[0]].T.astype("<f4").tobytes())
+        layout = {"shape": grid.shape, "spacing": grid.spacing, "origin": grid.origin}
+        say(
+            "Raw binary holds no axes. Read it with "
+            + " ".join(f"--set 'model_file.{k}={list(v)}'" for k, v in layout.items())
+        )
+    elif single:
+        write_section(path, kept[main[0]], grid, main[0] if main[0].isalnum() and main[0].isascii() else "field")
+    else:
+        {".rsf": write_rsf, ".vtk": formats.write_vtk}.get(suffix, formats.write_nodes)(path, kept, *axes.values())
+    if (single or suffix == ".rsf") and not all(
+        np.array_equal(v, v.astype("f4"), equal_nan=True) for v in kept.values()
+    ):
+        say("Values are rounded to float32, about seven digits.")
+    if lost := [name for name in arrays if name not in {*kept, *axes}]:
+        say(f"Not written: {', '.join(lost)}. The formats .npz and .nc hold everything.")

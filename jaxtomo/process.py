@@ -1,0 +1,45 @@
+"""The command line's own process: its devices, its caches, and the other processes of one inversion."""
+
+import gc
+import os
+import sys
+from pathlib import Path
+
+from jaxtomo.errors import InputError
+
+
+def configure() -> None:
+    """One CPU device per core and a persistent compilation cache, unless the user has set their own."""
+    if "jax" in sys.modules:
+        return
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
+        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(cores))
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "jaxtomo" / "compiled"
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache))
+    except OSError:
+        pass  # without a cache every run compiles, but gives the same result
+    gc.set_threshold(100_000)  # importing and tracing make many objects and little garbage
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    # The matrices of the host are small, and idle BLAS threads spin on the cores that the sweeps need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def join(coordinator: str, processes: int | None, process: int | None, bind: str | None) -> None:
+    """Wait for the other processes, after which all share their devices. All but the first fall silent."""
+    import jax
+
+    if coordinator != "auto":
+        if not coordinator.rpartition(":")[2].isdecimal():
+            raise InputError(f"--coordinator {coordinator}: must be HOST:PORT, or auto")
+        if processes is None or process is None or not 0 <= process < processes:
+            raise InputError("--coordinator needs --processes N, and --process from 0 to N - 1")
+    try:
+        address = None if coordinator == "auto" else coordinator
+        jax.distributed.initialize(address, processes, process, coordinator_bind_address=bind)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"--coordinator {coordinator}: the processes cannot join: {error}") from None
+    if jax.process_index() > 0:
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115

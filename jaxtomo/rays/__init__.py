@@ -1,0 +1,1 @@
+"""Kinematic and dynamic ray tracing in smooth models."""

@@ -1,0 +1,60 @@
+"""Figures of coverage, resolution and uncertainty, and of a Taylor test."""
+
+import numpy as np
+
+from jaxtomo.model.medium import Model
+from jaxtomo.optimize.derivatives import TaylorTest
+from jaxtomo.report.models import draw_section, section_height
+from jaxtomo.report.page import Plot, canvas, plot
+
+_TESTS = {
+    "checkerboard": ("Checkerboard test", "Features of this size are resolved where the pattern comes back."),
+    "point_spread": ("Point-spread test", "Each blur shows what the result averages over at that point."),
+}
+
+
+def plots(fields: dict[str, Model], parameter: str) -> list[Plot]:
+    """One figure for each field that is there. They are relative for a velocity."""
+    factor, unit = (100, "%") if parameter.startswith("v") else (1, "rad" if parameter == "tilt" else "ratio")
+    scaled, found = {name: model._replace(medium=factor * model.medium) for name, model in fields.items()}, []
+    height = section_height(next(iter(fields.values())).grid)
+    if (model := fields.get("sensitivity")) is not None:
+        figure, levels = canvas(height), np.log10(0.01 * model.medium + 1e-12)
+        top = np.quantile(levels, 0.995)
+        draw_section(
+            figure.subplots(), model._replace(medium=levels), "Sensitivity (log₁₀ errors)", (top - 3, top), "viridis"
+        )
+        caption = f"How far the data move when {parameter} changes by 1 % at one node. Dark nodes are not seen."
+        found.append(plot("coverage", "Coverage", caption, figure))
+    for name, (heading, caption) in _TESTS.items():
+        if name in fields:
+            figure = canvas(2 * height)
+            for axes, key, title in zip(
+                figure.subplots(2), (f"{name}_input", name), ("Put in", "Recovered"), strict=True
+            ):
+                limit = abs(scaled[key if name == "point_spread" else f"{name}_input"].medium).max() + 1e-12
+                draw_section(axes, scaled[key], f"Change of {parameter} ({unit})", (-limit, limit), "RdBu")
+                axes.set_title(title)
+            found.append(
+                plot(name.replace("_", "-"), heading, f"Linearised at the result, without noise. {caption}", figure)
+            )
+    if "std" in fields:
+        figure = canvas(height)
+        limits = 0, np.nanquantile(scaled["std"].masked(), 0.99) + 1e-12
+        draw_section(figure.subplots(), scaled["std"], f"Standard deviation of {parameter} ({unit})", limits, "magma")
+        caption = "From the Gauss-Newton operator. It takes the errors and the regularisation at their word."
+        found.append(plot("uncertainty", "Approximate posterior standard deviation", caption, figure))
+    return found
+
+
+def taylor_plot(test: TaylorTest) -> Plot:
+    """The two remainders against the step, beside lines of slope 1 and 2."""
+    figure = canvas(5)
+    axes, steps = figure.subplots(), test.steps
+    for values, order, label in ((test.changes, 1, "|f(x + hv) − f(x)|"), (test.remainders, 2, "less h ∇f·v")):
+        axes.loglog(steps, values + 1e-300, "o-", label=label)
+        axes.loglog(steps, (values[0] + 1e-300) * (steps / steps[0]) ** order, ":", color="grey")
+    verdict = "passed" if test.passed else "FAILED"
+    axes.set(xlabel="Step h (ratio)", ylabel="Change (errors)", title=f"Taylor test {verdict}: order {test.order:.2f}")
+    axes.legend(frameon=False, title="Dotted: slopes 1 and 2")
+    return plot("taylor", "Taylor test", "", figure)
