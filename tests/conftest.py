@@ -16,3 +16,15 @@ def data():
     if "JAXTOMO_DATA" not in os.environ:
         pytest.skip("needs the public data: set JAXTOMO_DATA to their folder")
     return Path(os.environ["JAXTOMO_DATA"]).resolve()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _forget_programs():
+    """Each compiled program holds memory maps, and a process that kept them all would run out."""
+    yield
+    jax.clear_caches()
+
+
+@pytest.fixture(autouse=True)
+def _work_apart(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

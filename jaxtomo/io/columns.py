@@ -96,7 +96,7 @@ def standardized(table: Table, reading: Reading, say: Callable[[str], None]) -> 
             table.columns[f"{end}z"] = 0.0 - table.numbers(f"{end}z")
     if reading.vertical == "elevation" and table.has("z"):
         table.columns["z"] = 0.0 - table.numbers("z")
-    return _on_the_line(table, reading, say) if table.has("sx", "sy", "sz", "rx", "ry", "rz") else table
+    return _on_the_line(table, reading, say) if table.has("sx", "sy", "sz", "rx", "ry", "rz", "t") else table
 
 
 def _in_si(table: Table, reading: Reading, say: Callable[[str], None]) -> Table:

@@ -1,6 +1,7 @@
 """Tables as text or as a spreadsheet, and GeoEAS."""
 
 import csv
+import itertools
 import re
 import warnings
 from collections import Counter
@@ -17,8 +18,10 @@ from jaxtomo.io.table import Table
 # A header is looked for in this many lines.
 HEAD = 200
 SEPARATORS = (";", "\t", "|", ",", None)
-_NUMBER = r"[-+\u2212]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?"
-_ONLY_NUMBERS = re.compile(rf'[\s,;|"]*(?:(?>{_NUMBER}|(?i:nan|inf))(?:[\s,;|"]++|$))++')
+# A spreadsheet's error in the first column is no comment.
+_COMMENT = re.compile(r"\s*(?:```|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
+_ONLY_NUMBERS = re.compile(r'(?=.*\d)(?:[-+\u2212\d.,;|"\s]|(?<=[\d.])[eEdD]|(?i:nan|inf))++')
+_NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d*)?(?:[eE][-+]?\d+)?(?!\w)")
 
 
 def parse_table(text: str, path: Path, named: bool = False) -> Table:
@@ -27,9 +30,8 @@ def parse_table(text: str, path: Path, named: bool = False) -> Table:
     require_rows(path, len(lines) - HEAD)
     filled = [k for k, line in enumerate(lines) if line.strip(' \t,;|"')]
     top = _header(lines, filled[:HEAD])
-    rows = [k for k in filled if k > top and not lines[k].lstrip().startswith("#") and lines[k] != lines[top or 0]]
-    if top < 0:
-        rows = [k for k in filled if not lines[k].lstrip().startswith("#")]
+    heading = lines[top] if top >= 0 else None  # files that were joined repeat it
+    rows = [k for k in filled if k > top and lines[k] != heading and not _COMMENT.match(lines[k])]
     if not rows:
         raise InputError(f"{path}: holds {'a header but ' * (top >= 0)}no picks")
     header = re.sub(r" +(?=[\[(])", "", lines[top].lstrip("#% ")) if top >= 0 else None
@@ -45,10 +47,8 @@ def parse_table(text: str, path: Path, named: bool = False) -> Table:
     elif len(rows) > 1 and _are_units(
         under := _split([lines[rows[0]].lstrip("# ")], separator, path, rows)[0][0], names
     ):
-        names, rows = (
-            [f"{n} [{u.strip('[]() ')}]" if u.strip() else n for n, u in zip(names, under, strict=True)],
-            rows[1:],
-        )
+        names = [f"{n} [{u.strip('[]() ')}]" if u.strip("- ") else n for n, u in zip(names, under, strict=True)]
+        rows = rows[1:]
     return table_of(path, names, *columns_of([lines[k] for k in rows], separator, len(names), path, np.add(rows, 1)))
 
 
@@ -70,18 +70,20 @@ def _header(lines: list[str], rows: list[int]) -> int:
 
     def known(k: int) -> tuple[int, bool]:
         words = re.split(r"[\s,;|\"]+", re.sub(r"[\[(][^\])]{0,20}[\])]", "", lines[k][:2000].lstrip("#% ")))
-        return sum(split_name(word)[0] in KINDS for word in words), not lines[k].lstrip().startswith("#")
+        return sum(split_name(word)[0] in KINDS for word in words), not _COMMENT.match(lines[k])
 
     best = max(rows[:above], key=known, default=-1)
     if best >= 0 and known(best)[0] > 1:
         return best
+    # A line with three numbers is a pick that has some text too, and must not be lost as a header.
     plain = [k for k in rows[:above] if known(k)[1]]
-    return -1 if not plain else plain[-1] if above < len(rows) else plain[0]
+    words = list(itertools.takewhile(lambda k: len(_NUMBER.findall(lines[k][:2000])) < 3, plain))
+    return -1 if not words else words[0] if len(words) == len(rows) else words[-1]
 
 
 def _are_units(cells: list[str], names: list[str]) -> bool:
     filled = [cell.strip("[]() ") for cell in cells if cell.strip("- ")]
-    return len(cells) == len(names) and bool(filled) and all(map(is_unit, filled))
+    return len(cells) == len(names) and all(map(is_unit, filled))
 
 
 def _separator(header: str | None, rows: list[str]) -> str | None:
@@ -189,15 +191,19 @@ def read_xlsx(path: Path, sheet: str | None, named: bool) -> Table:
         raise InputError(f"{path}: cannot be read as a workbook: {error}") from None
     if sheet is not None and not pages:
         raise InputError(f"{path}: data.sheet: there is no sheet '{sheet}': {suggestion(sheet, book.sheetnames)}")
-    filled = [name for name, rows in pages.items() if any(cell is not None for row in rows for cell in row)]
+    texts = {name: text for name, rows in pages.items() if (text := _as_text(rows)).strip(';"\n')}
+    # Sheets of notes are passed over: they have no row with several numbers.
+    filled = [name for name, text in texts.items() if re.search(r'\d";"-?\d', text)] or list(texts)
     if len(filled) != 1:
         raise InputError(
             f"{path}: has the sheets {', '.join(filled)}; set data.sheet" if filled else f"{path}: is empty"
         )
+    return parse_table(texts[filled[0]], path, named)
 
+
+def _as_text(rows: list[tuple[object, ...]]) -> str:
     def text(cell: object) -> str:
         return "" if cell is None else '"{}"'.format(" ".join(str(cell).replace('"', '""').splitlines()))
 
-    width = max(map(len, pages[filled[0]]))
-    lines = (";".join(map(text, [*row, *[None] * (width - len(row))])) for row in pages[filled[0]])
-    return parse_table("\n".join(lines), path, named)
+    width = max(map(len, rows), default=0)
+    return "\n".join(";".join(map(text, [*row, *[None] * (width - len(row))])) for row in rows)

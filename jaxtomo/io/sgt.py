@@ -97,9 +97,8 @@ def parse_sgt(text: str, path: Path, say: Callable[[str], None]) -> Table:
         index = picks.numbers(name)
         if not (good := (index == np.round(index)) & (index >= 1) & (index <= len(sensors))).all():
             wrong = index[~good][0]
-            hint = "; s and g number the positions, and are not positions themselves" * (
-                wrong % 1 != 0 or (~good).mean() > 0.2
-            )
+            hint = "; s and g number the positions, and are not positions themselves"
+            hint = hint if wrong % 1 or (~good).sum() > 2 else ""
             picks.require(good, f"{name} = {wrong:g} is not an index from 1 to {len(sensors)}{hint}")
         ends[f"{end}x"], ends[f"{end}z"] = ground[index.astype(int) - 1].T[::-1]
         if (ground[:, 1] != points[:, 0]).any():

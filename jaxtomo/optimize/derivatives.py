@@ -97,7 +97,8 @@ def taylor_test(
 ) -> TaylorTest:
     """Check the gradient against the function: ``f(x + h v) - f(x) - h ∇f·v`` must fall as h².
 
-    A function with many outputs is reduced to one by random weights. ``direction`` is v, by default
+    A function with many outputs is reduced to one by random weights, scaled so that each counts alike.
+    ``direction`` is v, by default
     random and of the size of each leaf of ``point``. The test passes if a central difference agrees
     with ``∇f·v`` within ``tolerance``: by default 1e-5 in float64, and 1e-2 in float32, which is
     too coarse to be of much use.
@@ -108,7 +109,7 @@ def taylor_test(
     point, random = _as_floats(point), np.random.default_rng(seed)
     direction = _random_like(point, random) if direction is None else _like(direction, point)
     value, pullback = jax.vjp(function, point)
-    weights = _random_like(value, random)
+    weights = jax.tree.map(lambda draw, leaf: draw / _size(leaf) ** 2, _random_like(value, random), value)
     slope = _dot(pullback(weights)[0], direction)
 
     def change(step: float) -> float:
@@ -143,11 +144,11 @@ def _is_double(tree: Any) -> bool:
 
 
 def _random_like(tree: Any, random: np.random.Generator) -> Any:
-    def draw(leaf: Array) -> Array:
-        size = float(np.sqrt(np.mean(np.nan_to_num(np.asarray(leaf, np.float64)) ** 2))) if leaf.size else 1.0
-        return jnp.asarray((size or 1.0) * random.standard_normal(leaf.shape), leaf.dtype)
+    return jax.tree.map(lambda leaf: jnp.asarray(_size(leaf) * random.standard_normal(leaf.shape), leaf.dtype), tree)
 
-    return jax.tree.map(draw, tree)
+
+def _size(leaf: Array) -> float:
+    return leaf.size and float(np.sqrt(np.mean(np.nan_to_num(np.asarray(leaf, np.float64)) ** 2))) or 1.0
 
 
 def _dot(a: Any, b: Any) -> float:

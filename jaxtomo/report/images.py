@@ -11,7 +11,7 @@ from jaxtomo.model.grid import Grid
 from jaxtomo.report.models import section_height
 from jaxtomo.report.page import Plot, canvas, plot
 
-GATHERS = 9
+GATHERS = 11
 
 
 def _balanced(values: np.ndarray) -> tuple[np.ndarray, float]:
@@ -28,10 +28,14 @@ def draw_image(axes: Axes, image: np.ndarray, grid: Grid) -> None:
     axes.ticklabel_format(useOffset=False, style="plain")
 
 
-def draw_gathers(axes: Axes, gathers: np.ndarray, grid: Grid, count: int = GATHERS) -> None:
+def _spread(gathers: np.ndarray, count: int) -> np.ndarray:
+    """Some columns, evenly spread over the part of the line that is lit."""
+    live = np.flatnonzero((energy := abs(gathers[0]).sum(axis=0)) >= 0.2 * np.median(energy))
+    return np.unique(live[np.linspace(0, len(live) - 1, count + 2)[1:-1].astype(int)])
+
+
+def draw_gathers(axes: Axes, gathers: np.ndarray, grid: Grid, columns: np.ndarray) -> None:
     """Some of the gathers ``[offset, z, x]`` side by side, each with offset growing to the right."""
-    live = np.flatnonzero((energy := abs(gathers).sum(axis=(0, 1))) >= 0.2 * energy.max())
-    columns = np.unique(live[np.linspace(0, len(live) - 1, count + 2)[1:-1].astype(int)])
     values, clip = _balanced(gathers[:, :, columns].transpose(1, 2, 0).reshape(grid.shape[0], -1))
     extent = (0, len(columns), *grid.z[[-1, 0]])
     axes.imshow(values, "Greys", vmin=-clip, vmax=clip, aspect="auto", extent=extent, interpolation="none")
@@ -50,7 +54,7 @@ def image_plot(image: np.ndarray, grid: Grid) -> Plot:
 def gathers_plot(gathers: np.ndarray, grid: Grid, offsets: Sequence[float]) -> Plot:
     """Common-image gathers."""
     figure = canvas(4.5)
-    draw_gathers(figure.subplots(), gathers, grid)
+    draw_gathers(figure.subplots(), gathers, grid, _spread(gathers, GATHERS))
     caption = (
         f"In each gather offset grows from {offsets[0]:.0f} to {offsets[-1]:.0f} m. Events are flat where the model "
         "is right; they curve up where it is too slow, and down where it is too fast."
@@ -64,7 +68,7 @@ def comparison_plots(gathers: dict[str, np.ndarray], grid: Grid, horizons: Any =
     panels = (figure.subplots(len(gathers), sharex=figure is images) for figure in (images, fans))
     for upper, lower, (name, each) in zip(*panels, gathers.items(), strict=True):
         draw_image(upper, each.sum(0), grid)
-        draw_gathers(lower, each, grid, 13)
+        draw_gathers(lower, each, grid, _spread(next(iter(gathers.values())), GATHERS))
         upper.set_title(name)
         lower.set_title(name)
     if horizons is not None:

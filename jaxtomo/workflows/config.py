@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import tomli_w
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationInfo, field_validator
 
 from jaxtomo.errors import InputError
 
@@ -31,6 +31,14 @@ READING_KEYS = tuple(f"data.{key}" for key in ("columns", "time_unit", "length_u
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
+        """A word from a fixed list, as against a path or a title."""
+        name = str(info.field_name)
+        word = name in ("method", "name") or "Literal" in str(cls.model_fields[name].annotation)
+        return value.strip().lower() if word and isinstance(value, str) and ":" not in value else value
 
 
 class Data(Section):

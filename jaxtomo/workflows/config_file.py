@@ -32,9 +32,21 @@ PATHS = (
 def read_toml(path: Path) -> dict[str, Any]:
     """The keys of a TOML file in any of the encodings that ``read_text`` knows."""
     try:
-        return tomllib.loads(read_text(path))
+        return _lowered(tomllib.loads(read_text(path)), path)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
+
+
+def _lowered(keys: Any, path: Path) -> Any:
+    """Keys in any letter case, except the options of a user's own function."""
+    if not isinstance(keys, dict):
+        return [_lowered(each, path) for each in keys] if isinstance(keys, list) else keys
+    found = {
+        name.lower(): value if name.lower() == "options" else _lowered(value, path) for name, value in keys.items()
+    }
+    if len(found) < len(keys):
+        raise InputError(f"{path}: two of the keys {', '.join(keys)} differ only in letter case")
+    return found
 
 
 def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:

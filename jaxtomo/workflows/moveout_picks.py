@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtomo.errors import InputError
-from jaxtomo.imaging.semblance import scan
+from jaxtomo.imaging.semblance import LONGEST, scan
 from jaxtomo.imaging.tracking import snap, track
 from jaxtomo.io.table import Table
 from jaxtomo.model.anisotropy import TTI, speed
@@ -99,6 +99,7 @@ class Picker(Events):
         self.config, self.start, self.say, self.shots = config, start, say, shots.placed(start, say)
         if config.migration.datums is not None:
             raise InputError("migration.datums: has no meaning for the method reflection")
+        choose(config.migration, mute=LONGEST)
         self.imaging = Imaging.of(config.migration, start, self.shots, say)
         self.offsets, self.frequency = self.imaging.centres(self.shots), PEAK * shots.highest_frequency()
         if len(self.offsets) < 4:

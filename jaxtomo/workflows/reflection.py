@@ -29,7 +29,7 @@ from jaxtomo.workflows.spaces import medium_space
 from jaxtomo.workflows.synthetic import true_reflectivity
 
 ROWS, MOST_NODES = 100, 25_000
-ITERATIONS_PER_MIGRATION = 8
+ITERATIONS_PER_MIGRATION = 15
 
 
 class Reflection(Method):

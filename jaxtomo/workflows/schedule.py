@@ -120,10 +120,14 @@ class Passes(NamedTuple):
     def next(self, start: float, done: list[Done]) -> Stage | str:
         if self.iterations == 0:
             return OUT_OF_ITERATIONS
+        gridded = bool(done) and done[-1].stage.scales is None
+        settled = len(done) > 1 and abs(done[-1].misfit / done[-2].misfit - 1) < QUICK
+        if settled and gridded:
+            return "another migration no longer changes the fit"
         if len(done) == self.count:
             return "all of reflection.migrations are done"
         share = (len(done) + 1) * self.iterations // self.count - len(done) * self.iterations // self.count
-        scales = () if len(done) < self.count // 2 else None
+        scales = None if gridded or settled or len(done) >= self.count // 2 else ()
         return Stage(f"migration {len(done) + 1}", self.weight, share, scales, tolerance=TOLERANCE)
 
 

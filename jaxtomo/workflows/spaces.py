@@ -107,7 +107,7 @@ def _gridded_space(config: Config, start: Model, say: Callable[[str], None]) -> 
     if len(targets := {SETS[name] for name in names}) < len(names):
         raise InputError("model.parameters: names a parameter twice; vhor stands for epsilon, and vnmo for delta")
     ranges = {name: _range(keys, name, getattr(start.medium, name)) for name in RANGES if name in targets}
-    held = [name for name in TTI._fields if name not in targets]
+    held = [name for name in TTI._fields if name not in targets and not (name == "tilt" and keys.layering)]
     limits = "".join(f" {name} is kept within {low:g} to {high:g}." for name, (low, high) in ranges.items())
     say(f"Parameters: {', '.join(names)} inverted; {', '.join(held) or 'none'} held.{limits}")
     return MediumSpace(names, start.medium, space, ranges)

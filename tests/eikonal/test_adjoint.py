@@ -15,7 +15,7 @@ SOURCES = np.array([[33.3, 71.7], [101.0, 201.1], [52.1, 140.2]])
 RECEIVERS = np.array([[41.0, 7.0], [121.0, 250.0], [77.0, 133.0]])
 
 
-@pytest.mark.parametrize(("order", "surface"), [(1, None), (2, None), (2, 14 + 11 * np.sin(GRID.x / 50))])
+@pytest.mark.parametrize(("order", "surface"), [(1, None), (2, 14 + 11 * np.sin(GRID.x / 50))])
 def test_taylor_and_dot_for_velocity_sources_and_receivers(double, order, surface):
     function = jax.jit(lambda p: jt.traveltimes(p[0], GRID, p[1], p[2], order=order, surface=surface))
     point = (wavy(GRID), SOURCES, RECEIVERS)

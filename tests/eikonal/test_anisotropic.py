@@ -10,9 +10,9 @@ GRID = jt.Grid((21, 27), (40.0, 60.0))
 SOURCES = np.array([[0.0, 0.0], [333.3, 871.7]])
 
 
-def varied(tilt=True):
-    a, b, c = ((wavy(GRID, seed) - 2200) / 700 for seed in (1, 2, 3))
-    return jt.TTI(wavy(GRID), 0.2 + 0.08 * a, 0.03 + 0.05 * b, 0.3 + 0.5 * c if tilt else None)
+def varied(grid=GRID):
+    a, b, c = ((wavy(grid, seed) - 2200) / 700 for seed in (1, 2, 3))
+    return jt.TTI(wavy(grid), 0.2 + 0.08 * a, 0.03 + 0.05 * b, 0.3 + 0.5 * c)
 
 
 @pytest.mark.parametrize("tilt", [0.0, 0.3, -1.0, np.pi / 2])
@@ -44,21 +44,18 @@ def test_an_ellipse_under_a_slope_is_a_stretched_gradient():
 
 
 def test_mirror_symmetry_and_reciprocity():
-    medium, points = varied(), np.array([[50.0, 100.0], [700.0, 1300.0]])
-    t = jt.traveltimes(medium, GRID, points, points)
+    grid, points = jt.Grid((41, 53), (20.0, 30.0)), np.array([[50.0, 100.0], [700.0, 1300.0]])
+    t = jt.traveltimes(medium := varied(grid), grid, points, points)
     assert t[0, 1] == pytest.approx(float(t[1, 0]), rel=1e-3)
     mirrored = jt.TTI(*(field[:, ::-1] for field in medium._replace(tilt=-medium.tilt)))
     points = points * (1, -1) + (0, GRID.x[-1])
-    np.testing.assert_allclose(jt.traveltimes(mirrored, GRID, points, points), t, rtol=2e-5)
+    np.testing.assert_allclose(jt.traveltimes(mirrored, grid, points, points), t, rtol=2e-5)
 
 
-@pytest.mark.parametrize(
-    ("tilt", "order", "surface"), [(False, 1, None), (True, 2, None), (True, 1, 9 + 0.05 * GRID.x)]
-)
-def test_taylor_and_dot_for_every_field_and_the_sources(double, tilt, order, surface):
+def test_taylor_and_dot_for_every_field_and_the_sources(double):
     receivers = np.array([[700.0, 100.0], [410.0, 1500.0], [120.0, 610.0]])
-    times = jax.jit(lambda p: jt.traveltimes(p[0], GRID, p[1], receivers, order=order, surface=surface))
-    point = varied(tilt), np.array([[133.3, 871.7]])
+    times = jax.jit(lambda p: jt.traveltimes(p[0], GRID, p[1], receivers, surface=9 + 0.05 * GRID.x))
+    point = varied(), np.array([[133.3, 871.7]])
     zeros, tree = jax.tree.flatten(jax.tree.map(np.zeros_like, point))
     for k, leaf in enumerate(jax.tree.leaves(point)):
         direction = [

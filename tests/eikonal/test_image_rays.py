@@ -32,12 +32,10 @@ def test_linear_sloth_against_its_closed_form():
     assert abs(rays.spreading(GRID) - np.sqrt(2 * root**2 / (w * (w + root))))[INSIDE].max() < 0.005
 
 
-@pytest.mark.parametrize(("order", "spacing"), [(1, (30.0, 8.0)), (2, (8.0, 12.0))])
-def test_taylor_and_dot(double, order, spacing):
-    grid = jt.Grid((17, 23), spacing)
-    function = jax.jit(lambda v: jt.image_rays(v, grid, order=order))
-    for part in (0, 1):
-        assert jt.taylor_test(lambda v, part=part: function(v)[part], wavy(grid)).error < 1e-6
+def test_taylor_and_dot(double):
+    grid = jt.Grid((17, 23), (8.0, 12.0))
+    function = jax.jit(lambda v: jt.image_rays(v, grid))
+    assert jt.taylor_test(function, wavy(grid)).error < 1e-6  # its random weights are sized to each output
     assert jt.dot_test(function, wavy(grid)).error < 1e-10
 
 

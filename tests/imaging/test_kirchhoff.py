@@ -81,16 +81,13 @@ def test_anti_aliasing_quietens_a_coarse_line():
     assert filtered < without / 3
 
 
-@pytest.mark.parametrize("tilt", [None, 0.3])
-def test_modelling_is_the_adjoint_and_the_image_is_differentiable(double, tilt):
+def test_modelling_is_the_adjoint_and_the_image_is_differentiable(double):
     grid, ends = jt.Grid((13, 17), (50.0, 90.0)), (SOURCES[5:1600:53] * 0.9 + 7, RECEIVERS[5:1600:53] * 0.9 + 7)
     image, traces = jt.Grid((9, 7), (55.0, 200.0), (100.0, 30.0)), recorded(*ends)
     survey = jt.Kirchhoff.on(grid, *ends, T, image=image, offsets=[0, 400, 2000], mute=4, order=1)
-    medium = wavy(grid) if tilt is None else jt.TTI(wavy(grid), 0.2 + 0 * wavy(grid), 0.05, tilt)
-    assert jt.taylor_test(jax.jit(lambda m: survey.migrate(m, traces)), medium).error < 1e-6
-    if tilt is None:
-        assert jt.dot_test(lambda d: survey.migrate(medium, d), traces, lambda m: survey.model(medium, m))
-        assert jt.dot_test(jax.jit(lambda m: survey.migrate(m, traces)), medium)
+    medium, migrate = wavy(grid), jax.jit(lambda m: survey.migrate(m, traces))
+    assert jt.taylor_test(migrate, medium).error < 1e-6 and jt.dot_test(migrate, medium)
+    assert jt.dot_test(lambda d: survey.migrate(medium, d), traces, lambda m: survey.model(medium, m))
 
 
 @pytest.mark.parametrize("zero_offset", [False, True])

@@ -5,13 +5,12 @@ import pytest
 
 import jaxtomo as jt
 from jaxtomo.io.inputs import read_picks
-from jaxtomo.io.models import save_model
 from jaxtomo.io.public import FILES
 from jaxtomo.io.table import write_table
-from jaxtomo.model.medium import Model
 
 SGT = "3 # points\n#x y\n0 10\n1 10.5\n2 11\n2 # picks\n#s g t\n1 2 0.001\n1 3 0.002\n"
 CSV = "sx,sz,rx,rz,t\n0,-10,1,-10.5,0.001\n0,-10,2,-11,0.002\n"
+VS = "1996 0 3.0\n0 1 1.0\n0 2 0.0\n1 1.0 1\n2 2.0 1\n0 0\n0\n"
 
 
 def read(tmp_path, content, name="picks.txt"):
@@ -30,6 +29,25 @@ def read(tmp_path, content, name="picks.txt"):
         "\ufeff# a comment\n" + CSV.upper() + ",,,,\n",
         CSV.replace(",", ";").replace(".", ","),
         "# " + CSV.replace(",", "  "),
+        CSV.encode("utf-16-le"),
+        ("Profil Süd 7, 2024\n\n" + CSV).replace("\n", "\r").encode("cp1252"),
+        CSV.replace(",", " , ").replace("\n", " \n\n"),
+        CSV.replace(",", "\t").replace(".", ","),
+        CSV.replace(",", " ").replace(".", ","),
+        CSV.replace("\n", ",,\n"),
+        "```\n" + CSV.replace(",t\n", ",t\n-,-,-,-,-\n") + "```\n",
+        "sep=;\n" + CSV.replace(",", ";"),
+        '"sx","sz","rx","rz","t"\n"0","-10","1","-10,5","0,001"\n"0","\u221210","2","-11","0,002"\n',
+        CSV.replace(",t\n", ",Time [ms]\n").replace("0.00", ""),
+        CSV.replace(",t\n", ",t\nm,m,m,m,ms\n").replace("0.00", ""),
+        "source_x selev rx (cm) relev (m) t_us\n0 10 100 10.5 1000\n0 10 200 11 2000\n".replace("selev", "selev[m]"),
+        "A line\n5\nsx\nsz\nrx\nrz\nt\n" + CSV.partition("\n")[2].replace(",", " "),
+        SGT.replace(".", ",").replace("3 # points", "Line 7\n3#points"),
+        SGT.replace("#s g t", "#s g t/ms").replace("0.00", ""),
+        SGT.replace("3 # points\n#x y\n0 10\n1 10.5\n2 11", "4\n#y x\n10 0\n11 2\n10.5 1\n10 0").replace(
+            "1 2 0.001\n1 3", "4 3 0.001\n1 2"
+        )
+        + "2\n#x y\n-5 9\n8 12\n",
     ],
 )
 def test_ordinary_forms_read_alike(tmp_path, content):
@@ -52,8 +70,17 @@ def test_ordinary_forms_read_alike(tmp_path, content):
         (CSV.replace("0.002", "inf"), "line 3: t: 'inf' is not finite"),
         (CSV.replace("0.002", ""), "line 3: t: the value is missing"),
         (CSV.replace(",0.002", ""), "line 3: has 4 values"),
-        (CSV.replace(",t", ",time"), "has no column 't'"),
+        (CSV.replace(",t", ",when"), "has no column 't'"),
         ("", "is empty"),
+        (CSV.replace("0,-10,2", "#DIV/0!,-10,2").replace("sx,sz,rx,rz,t", "t,sz,rx,rz,sx"), "line 3: t: '#DIV/0!'"),
+        (SGT.replace("1 2 0.001", "0.5 2.5 0.001"), "line 8: .*are not positions"),
+        (SGT.replace("3 # points", "4"), "line 6: has 1 values"),
+        (SGT.replace("3 # points", "99999999999"), "past the limit"),
+        (CSV.partition("\n")[2], "line 1: no header .*data.columns"),
+        (CSV.replace(",", ";").replace("0.002", "0,002"), "line 3: has a comma .*line 2 a point"),
+        (CSV.replace(",t\n", ",t [h]\n"), "'h' is not a unit of time"),
+        (VS.replace("0 2 0.0", "0 3 0.0"), "line 6: has 2 values"),
+        (VS.replace("0 2 0.0", "0 1 0.0"), "line 5: is beyond the counted"),
     ],
 )
 def test_errors_name_file_and_line(tmp_path, content, message):
@@ -63,8 +90,17 @@ def test_errors_name_file_and_line(tmp_path, content, message):
 
 def test_damaged_bytes_give_data_or_our_error(tmp_path):
     random, outcomes = np.random.default_rng(0), set()
-    for _ in range(600):
-        content = bytearray(random.choice([SGT, CSV]).encode())
+    samples = [
+        SGT,
+        CSV,
+        VS,
+        "T\n2\nt\nx\n1 2\n3 4\n",
+        "HANDVEL 1\n0 1500\n",
+        "cdp=1 tnmo=0,1 vnmo=2,3",
+        "a;t [ms]\n=x;1,5\n",
+    ]
+    for _ in range(4000):
+        content = bytearray(random.choice(samples).encode())[: random.choice([999, random.integers(1, 60)])]
         for place in random.integers(len(content), size=random.integers(1, 4)):
             content[place] = random.choice([*b'\n #,;"-e09', random.integers(256)])
         try:
@@ -91,29 +127,3 @@ def test_written_tables_keep_digits_and_text(tmp_path):
     write_table(tmp_path / "a.csv", {"x": np.array([5000000.123456, -1]), "=n": np.array(["=1+1", "a,b"], object)})
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
     assert rows == [["x", "'=n"], ["5000000.123456", "'=1+1"], ["-1.0", "a,b"]]
-
-
-def test_a_model_comes_back_with_its_ground(tmp_path):
-    grid = jt.Grid((5, 4), (1.0, 2.0), (-3.0, 10.0))
-    model = Model(np.arange(20.0).reshape(5, 4) + 1, grid, np.array([-3, -2.5, -1, -3]))
-    save_model(tmp_path / "m.npz", model)
-    assert np.isnan(np.load(tmp_path / "m.npz")["v"]).sum(0).tolist() == [0, 1, 2, 0]
-    back = jt.load_model(tmp_path / "m.npz")
-    assert back.grid == grid and np.isfinite(back.medium).all()
-    np.testing.assert_array_equal(back.masked(), model.masked())
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"z": [2, 1, 0]}, "z must rise"),
-        ({"v": np.ones((2, 3))}, "shape"),
-        ({"v": [[1, 1], [np.nan, 1], [1, 1]]}, "positive and finite"),
-        ({"format_version": 99}, "upgrade"),
-        ({"v": np.array([{}], object)}, "cannot be read"),
-    ],
-)
-def test_bad_models_are_refused(tmp_path, change, message):
-    np.savez(tmp_path / "m.npz", **{"v": np.ones((3, 2)), "z": [0, 1, 2], "x": [0, 1]} | change)
-    with pytest.raises(jt.InputError, match=message):
-        jt.load_model(tmp_path / "m.npz")

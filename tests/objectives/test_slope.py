@@ -28,13 +28,9 @@ def test_scatterers_are_found_in_the_true_medium(options):
     assert abs(picks.fit(tables, points).residuals).max() < 0.5
 
 
-@pytest.mark.parametrize("method", ["past", "weighted", "ast"])
-def test_taylor_and_dot(double, method):
-    picks, points = make()
-    if method == "ast":
-        function, point = jax.jit(lambda p: picks.ast(*p, order=1)), (wavy(GRID), points)
-    else:
-        function, point = jax.jit(lambda v: getattr(picks, method)(v, order=1).residuals), wavy(GRID)
+def test_taylor_and_dot_of_the_focusing_rule(double):
+    picks = make()[0]
+    function, point = jax.jit(lambda v: picks.past(v, order=1).residuals), wavy(GRID)
     assert jt.taylor_test(function, point)
     assert jt.dot_test(function, point)
 

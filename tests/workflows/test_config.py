@@ -42,3 +42,11 @@ def test_shipped_configs_load():
 def test_every_key_is_documented():
     page = (ROOT / "docs/configs.md").read_text()
     assert [key for key in all_keys() if f"`{key}`" not in page] == []
+
+
+def test_a_config_as_windows_saves_it_and_in_any_case(tmp_path):
+    (tmp_path / "a.toml").write_bytes(
+        'Title = "Süd"\r\nMethod = "PAST"\r\n[Optimizer]\r\nloss = "Huber "'.encode("utf-16")
+    )
+    config = read_config(tmp_path / "a.toml")
+    assert (config.title, config.method, config.optimizer.loss) == ("Süd", "past", "huber")

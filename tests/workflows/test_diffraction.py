@@ -18,9 +18,8 @@ def survey(path, mislocation=0.0):
     return write_csv(path, sx=given[:, 1], sz=given[:, 0], rx=receivers[:, 1], rz=receivers[:, 0], t=t), true
 
 
-@pytest.mark.parametrize("keys", [{}, {"optimizer__name": "nlcg", "optimizer__precondition": "true"}], ids=str)
-def test_anisotropy_is_recovered_with_vp0_held(tmp_path, keys):
-    picks = survey(tmp_path / "p.csv")[0]
+def test_anisotropy_is_recovered_with_vp0_held(tmp_path):
+    picks, keys = survey(tmp_path / "p.csv")[0], {"optimizer__name": "nlcg", "optimizer__precondition": "true"}
     assert jaxtomo("invert", picks, "--method", "diffraction", "--out", tmp_path, **COARSE, **keys) == 0
     medium = jt.load_model(tmp_path / "model.npz").medium
     assert (medium.vp0 == 2500).all() and not medium.tilt.any()

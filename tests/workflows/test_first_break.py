@@ -3,20 +3,11 @@ import sys
 
 import numpy as np
 import pytest
-from closed_forms import linear_times, linear_velocity
-from commands import jaxtomo, read_csv, summary, write_csv
+from closed_forms import linear_velocity
+from commands import jaxtomo, read_csv, summary
+from surveys import COARSE, MEDIUM, survey
 
 import jaxtomo as jt
-
-MEDIUM = (600, (40.0, 3.0))
-COARSE = {"grid__spacing": "[1,2]"}
-
-
-def survey(path, slope=0.0, scale=1.0):
-    sx, rx = (x.ravel() for x in np.meshgrid(np.arange(0.0, 61, 12), np.arange(0.0, 61, 3), indexing="ij"))
-    t = linear_times(np.c_[slope * sx, sx], np.c_[slope * rx, rx], *MEDIUM)
-    t += (t > 0) * np.random.default_rng(0).normal(0, 2e-4, len(t))
-    return write_csv(path, sx=sx, sz=slope * sx, rx=rx, rz=slope * rx, t=scale * t)
 
 
 def shallow_error(folder):
@@ -114,9 +105,12 @@ def test_check_gradient(tmp_path, capsys, method):
         ({}, {"method": "firstbreak"}, "did you mean 'first-break'"),
         ({}, {"data__error": 0.5}, "is it in ms"),
         ({}, {"slope__error": 1e-6}, "slope.error"),
+        ({"slope": 0.5}, {"start__model": "up.npz"}, "z points down"),
+        ({}, {"start__layers": "[{depth=2, velocity=500}]"}, "start.layers"),
     ],
 )
 def test_mistakes_get_one_message(tmp_path, capsys, options, keys, message):
+    np.savez("up.npz", v=np.full((2, 2), 900), z=[-30, 0], x=[0, 60])
     assert jaxtomo("invert", survey(tmp_path / "p.csv", **options), "--out", tmp_path / "run", **keys) == 2
     error = capsys.readouterr().err
     assert message in error and error.count("\n") == 1
@@ -124,6 +118,8 @@ def test_mistakes_get_one_message(tmp_path, capsys, options, keys, message):
 
 def test_a_field_line_from_the_shell(data, tmp_path):
     command = [sys.executable, "-m", "jaxtomo", "invert", data / "field/schilthorn.sgt", "--out", tmp_path]
-    done = subprocess.run([*command, "--set", "data.error=0.0005"], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [*command, "--set=data.error=0.0005", "--set=grid.spacing=[0.5,1]"], capture_output=True, text=True, check=True
+    )
     assert "25 of 620 picks have zero offset" in done.stdout and not done.stderr
     assert summary(tmp_path)["rms"] < 0.0008

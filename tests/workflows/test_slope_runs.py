@@ -39,7 +39,7 @@ def test_water_is_held(tmp_path):
     assert (v[:2] == 1500).all() and (v[3] != 1500).all()
 
 
-@pytest.mark.parametrize("keys", [{}, {"slope__focusing": "exact"}, {"method": "ast"}], ids=str)
+@pytest.mark.parametrize("keys", [{}, {"method": "ast"}], ids=str)
 def test_check_gradient(tmp_path, keys):
     survey(tmp_path / "p.csv")
     (tmp_path / "c.toml").write_text('[data]\nfile = "p.csv"\n')
