@@ -1,5 +1,7 @@
 """Following reflectors through a depth image. Depths are fractional rows, and NaN where a reflector is not seen."""
 
+from typing import Any
+
 import numpy as np
 
 # A reflector must be this long, as a share of the image, and this strong, as a share of the strongest.
@@ -45,10 +47,31 @@ def track(image: np.ndarray, wavelengths: np.ndarray, count: int | None) -> tupl
             taken |= abs(rows - z) < 1.2 * reach
             tried |= taken
             found.append((float(np.median(amplitudes)), z, sign))
-    found = sorted(found, key=lambda each: -each[0] * np.isfinite(each[1]).sum())[:count]
+    found = sorted(
+        _joined(found, float(np.median(wavelengths))), key=lambda each: -each[0] * np.isfinite(each[1]).sum()
+    )[:count]
     depths = np.reshape([z for _, z, _ in found], (len(found), image.shape[1]))
     order = from_the_top(depths)
     return depths[order], np.array([sign for *_, sign in found])[order]
+
+
+def _joined(pieces: list[Any], wave: float) -> list[Any]:
+    """Pieces that end near each other, at one depth and of one polarity, as one reflector."""
+    whole: list[Any] = []
+    for strength, z, sign in sorted(pieces, key=lambda piece: np.isfinite(piece[1]).argmax()):
+        first = np.isfinite(z).argmax()
+        for _, earlier, polarity in whole:
+            last = np.flatnonzero(np.isfinite(earlier))[-1]
+            if (
+                polarity == sign
+                and abs(first - last) < SHORTEST * len(z)
+                and abs(z[first] - earlier[last]) < 1.5 * wave
+            ):
+                earlier[last + 1 :] = z[last + 1 :]
+                break
+        else:
+            whole.append((strength, z, sign))
+    return whole
 
 
 def from_the_top(depths: np.ndarray) -> np.ndarray:

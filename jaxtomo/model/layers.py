@@ -45,10 +45,10 @@ def vertical_time(velocity: Any, grid: Grid) -> Array:
     return grid.spacing[0] * (jnp.cumsum(slowness, axis=0) - (slowness + slowness[0]) / 2)
 
 
-def smooth_horizon(z: np.ndarray, weights: np.ndarray, width: float) -> np.ndarray:
+def smooth_horizon(z: np.ndarray, weights: np.ndarray, width: float, tolerance: float = np.inf) -> np.ndarray:
     """A curve through the depths that have weight, smooth over ``width`` samples and straight beyond them.
 
-    This is Whittaker's smoother, reweighted so that it passes outliers by.
+    This is Whittaker's smoother, reweighted so that it passes by the depths that miss it by over ``tolerance``.
     """
     from scipy.linalg import solveh_banded
 
@@ -60,6 +60,6 @@ def smooth_horizon(z: np.ndarray, weights: np.ndarray, width: float) -> np.ndarr
     trust, bands = weights / weights[weights > 0].mean(), bands * max(width, 0.3) ** 4
     for _ in range(4):
         curve = solveh_banded(bands + np.outer([0, 0, 1], trust), trust * z)
-        miss = (z - curve) / (6 * np.median(abs(z - curve)[weights > 0]) + 1e-3)
+        miss = (z - curve) / tolerance
         trust = weights / weights[weights > 0].mean() / (1 + miss**2)
     return curve

@@ -19,7 +19,8 @@ from jaxtomo.objectives.demigration import on_line, specular_sources
 
 # Times are read this many cells above a reflector and continued down to it, since velocity may jump there.
 LIFT = 2.0
-# A pick is left out if its rays are nearer to grazing than this cosine, or their sine is this near to critical.
+# A pick is left out if its rays are nearer than this cosine to grazing the reflector or to running level,
+# or if their sine is this near to critical.
 FLATTEST, CRITICAL = 0.4, 0.9
 
 
@@ -97,7 +98,9 @@ class Moveout(NamedTuple):
         line = np.c_[0 * grid.x + (grid.z[0] if surface is None else terrain.surface), grid.x] if line is None else line
         stations = stations_along(terrain.locate("line", line) * grid.spacing, station_spacing or 4 * grid.spacing[1])
         given = points, near - grid.origin[0], *np.broadcast_arrays(offsets, np.c_[dips + 0 * near], picked / error)
-        return _demigrated(terrain.check_medium(medium), terrain, stations, *given)
+        medium = terrain.check_medium(medium)
+        solved = slowness_tables(medium, terrain, stations, 2), Squares.of(solve_stations(medium, terrain, stations, 2))
+        return _demigrated(medium, terrain, solved, *given)
 
     def tables(self, medium: Any, order: int) -> Array:
         """Time over distance from the stations, ``[z, x, station]``."""
@@ -106,10 +109,14 @@ class Moveout(NamedTuple):
 
     def depths(self, medium: Any, order: int = 2) -> Array:
         """The depth ``[event, offset]`` in metres at which a medium would image each pick."""
+        return self.depths_in(self.tables(medium, order), medium)
+
+    def depths_in(self, tables: Array, medium: Any) -> Array:
+        """``depths``, given the medium's tables."""
         grid, count = self.terrain.grid, self.times.shape[1]
         elapsed = interpolate(vertical_time(speed(medium), grid), self.probes / np.array(grid.spacing))
         probes = self.probes + ((self.vertical - elapsed) * self.speeds)[:, None] * np.array([1.0, 0.0])
-        both = _both_ways(self.tables(medium, order), grid, self.sources, self.receivers, jnp.repeat(probes, count, 0))
+        both = _both_ways(tables, grid, self.sources, self.receivers, jnp.repeat(probes, count, 0))
         time = both.time + (both.time_gradient * jnp.repeat(self.lifts, count, 0)).sum(1)
         late = self.times - self.bends - time.reshape(-1, count)
         return grid.origin[0] + (probes + self.lifts)[:, :1] + late / self.rates
@@ -131,20 +138,10 @@ def _both_ways(tables: Array, grid: Grid, sources: Sensors, receivers: Sensors, 
 
 @jax.jit
 def _demigrated(
-    medium: Any,
-    terrain: Terrain,
-    stations: Array,
-    points: Array,
-    near: Array,
-    offsets: Array,
-    dips: Array,
-    trust: Array,
+    medium: Any, terrain: Terrain, solved: Any, points: Array, near: Array, offsets: Array, dips: Array, trust: Array
 ) -> Moveout:
-    grid, shape, spacing = terrain.grid, offsets.shape, np.array(terrain.grid.spacing)
-    tables, squares = (
-        slowness_tables(medium, terrain, stations, 2),
-        Squares.of(solve_stations(medium, terrain, stations, 2)),
-    )
+    grid, shape, spacing, (tables, squares) = terrain.grid, offsets.shape, np.array(terrain.grid.spacing), solved
+    stations = squares.stations
     normal = jnp.stack([jnp.cos(dips[:, 0]), -jnp.sin(dips[:, 0])], axis=-1)
     reach = jnp.minimum(LIFT * jnp.linalg.norm(normal * spacing, axis=1), near / 3)
     lifts = reach[:, None] * normal
@@ -177,7 +174,8 @@ def _demigrated(
     fastest = jnp.broadcast_to(medium.vhor if isinstance(medium, TTI) else medium, grid.shape)
     gain = interpolate(fastest, (probe + 2 * lift) / spacing) / interpolate(fastest, probe / spacing)
     along = abs(down[:, 1] * normal[:, 0] - down[:, 0] * normal[:, 1]) * interpolate(fastest, probe / spacing)
-    found &= (jnp.minimum(*cosines) > FLATTEST) & ((along * gain < CRITICAL) | (gain < 1.03)) & ((down + up)[:, 0] > 0)
+    found &= (jnp.minimum(*cosines) > FLATTEST) & ((along * gain < CRITICAL) | (gain < 1.03))
+    found &= jnp.minimum(*(ray[:, 0] / jnp.linalg.norm(ray, axis=1) for ray in (down, up))) > FLATTEST
     weights = trust * jnp.where(found, (cosines[0] + cosines[1]) / 2 * normal[:, 0], 0).reshape(shape)
     weights *= (weights > 0).sum(1, keepdims=True) > 1
     velocity = jnp.broadcast_to(speed(medium), grid.shape)

@@ -97,10 +97,10 @@ class Wavefronts:
         Each is traced upwards for its picked time, and from there to the surface in one linear step.
         """
 
-        def chunk(coefficients: Array, values: Array, _: Array, points: Array) -> Array:
+        def chunk(coefficients: Array, values: Array, errors: Array, points: Array) -> Array:
             z, x, dip = (points - np.array([*self.grid.origin, 0])).T.astype(values.dtype)
             # P is scaled so that Q is about one at the surface.
-            start = jnp.stack([z, x, np.pi - dip, jnp.zeros_like(z), jnp.full_like(z, 1e-7)])
+            start = jnp.stack([z, x, np.pi - dip, jnp.zeros_like(z), errors[:, 3] / errors[:, 4]])
             rays = shoot(coefficients, self.grid, start, values[:, 2], self.steps)
             state = jnp.stack([*rays.points.T, rays.angles, rays.q, rays.p])
             rate = rates(state, Patch(self.grid, state[0], state[1]).derivatives(coefficients))

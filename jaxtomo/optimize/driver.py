@@ -201,8 +201,9 @@ class Driver:
 
 
 def on_host(values: Any) -> Any:
-    """NumPy copies. An array that remembers its devices would make ``jit`` compile for each placement."""
-    return jax.device_get(values)
+    """NumPy copies. An array that remembers its devices would make ``jit`` compile for each placement,
+    and a Python number once more beside the array that it becomes."""
+    return jax.tree.map(np.asarray, jax.device_get(values))
 
 
 def _is_scalar(value: Any) -> bool:

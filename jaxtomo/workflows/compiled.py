@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from jax import export
 
 from jaxtomo.errors import InputError
@@ -28,6 +29,7 @@ def remembered(function: Callable[..., Any], key: str, like: Callable[..., Any] 
 
     def call(*arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
+        leaves = [np.asarray(leaf) if isinstance(leaf, int | float) else leaf for leaf in leaves]
         types = tuple(jax.typeof(leaf) for leaf in leaves)
         if (structure, types) not in programs:
 

@@ -176,7 +176,7 @@ class Picker(Events):
         for k, (z, amplitude) in enumerate(zip(depths, amplitudes * lit, strict=True)):
             if np.count_nonzero(amplitude) > 2:
                 weights = amplitude > 0.3 * np.median(amplitude[amplitude > 0])
-                horizons[k] = smooth_horizon(z, weights, np.median(waves[k]) / grid.spacing[1])
+                horizons[k] = smooth_horizon(z, weights, np.median(waves[k]) / grid.spacing[1], np.median(waves[k]) / 4)
         picked = np.full((len(self.x), len(self.offsets)), np.nan)
         for event, (k, column) in enumerate(zip(self.reflector, self._columns, strict=True)):
             top, z0 = self.ground[column] - grid.z[0], horizons[k, column] - grid.z[0]

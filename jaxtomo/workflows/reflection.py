@@ -18,7 +18,6 @@ from jaxtomo.optimize.driver import on_host
 from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.report.images import comparison_plots
 from jaxtomo.report.models import plain_plot
-from jaxtomo.workflows.compiled import remembered
 from jaxtomo.workflows.config import Config, choose
 from jaxtomo.workflows.method import Method, Outcome, Say
 from jaxtomo.workflows.moveout_picks import GivenPicks, Picker
@@ -111,7 +110,7 @@ class Reflection(Method):
 
     def _measure(self, model: Model, horizons: np.ndarray) -> Any:
         """Pick anew around where the last picks say the horizons are in this model; return the gathers."""
-        depths, counted = np.asarray(_depths(self.picks, model.medium)), self.picks.weights > 0
+        depths, counted = _depths(self.picks, model.medium), self.picks.weights > 0
         nearest = depths[np.arange(len(depths)), counted.argmax(1)]
         grid, guess = model.grid, []
         for k, horizon in enumerate(horizons):
@@ -120,16 +119,15 @@ class Reflection(Method):
             miss = np.full(grid.shape[1], np.nan)
             miss[columns] = nearest[events] - np.interp(self.picker.x[events], grid.x, horizon)
             within = np.arange(grid.shape[1]).clip(columns.min(initial=grid.shape[1] - 1), columns.max(initial=0))
-            guess.append(horizon + smooth_horizon(miss, np.ones(len(miss)), 4.0)[within])
+            guess.append(horizon + smooth_horizon(miss, np.ones(len(miss)), 4.0, grid.spacing[0] / 2)[within])
         self.found, gathers = self.picker.again(model, np.array(guess), self.found)
         if gathers is not None:
             self.picks = self._demigrated(model)
         return gathers
 
     def refresh(self, medium: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Moveout]:
-        self.picks = self.picks._replace(
-            correction=np.asarray(_correction(self.picks._replace(correction=0.0), medium))
-        )
+        first, second = (np.asarray(self.picks._replace(correction=0.0).tables(medium, order)) for order in (1, 2))
+        self.picks = self.picks._replace(correction=second - first)
         return unknowns, self.picks
 
     def residuals(self, medium: Any, unknowns: Any, data: Moveout) -> tuple[Array, Any]:
@@ -141,7 +139,7 @@ class Reflection(Method):
     def conclude(self, model: Model, unknowns: Any, data: Moveout) -> Outcome:
         gathers = self._measure(model, self.found.horizons)
         picks = self.refresh(model.medium, (), None, Stage("end", 0.0, 0))[1]
-        depths, used = np.asarray(_depths(picks, model.medium), np.float64), picks.weights > 0
+        depths, used = _depths(picks, model.medium), picks.weights > 0
         flat = np.asarray(picks.mean(depths))[:, None]
         rms = float(np.sqrt(np.mean((depths - flat)[used] ** 2)))
         lost, horizons = int((~used.any(1)).sum()), np.where(self.picker.seen, self.found.horizons, np.nan)
@@ -171,5 +169,8 @@ class Reflection(Method):
 
 
 _medium_and_horizons = jax.jit(lambda space, terms: (space.medium(terms), space.moved(terms)))
-_depths = remembered(lambda picks, medium: picks.depths(medium, 1), "migrated depths")
-_correction = remembered(lambda picks, medium: picks.tables(medium, 2) - picks.tables(medium, 1), "moveout tables")
+_depths_in = jax.jit(Moveout.depths_in)
+
+
+def _depths(picks: Moveout, medium: Any) -> np.ndarray:
+    return np.asarray(_depths_in(picks, np.asarray(picks.tables(medium, 1)), medium), np.float64)
