@@ -14,7 +14,7 @@ from jax import Array, lax
 from jax.ad_checkpoint import checkpoint_name
 
 from jaxtomo.eikonal.linear import SEED, Stencil, adjoint_state
-from jaxtomo.eikonal.lines import DIRECTIONS, Line, alternate, interior, neighbour, stored, sweep, with_halo
+from jaxtomo.eikonal.lines import DIRECTIONS, Line, alternate, folded, interior, neighbour, stored, sweep, with_halo
 
 #: The time of a node that no wave has reached.
 FAR = 1e18
@@ -92,7 +92,7 @@ def _lesser(a: Array, b: Array) -> Array:
 def _checksum(t: Array) -> Array:
     """Times only fall, so the sum of their bits tells of any change, and no copy need be kept."""
     bits = lax.bitcast_convert_type(t, jnp.dtype(f"uint{8 * t.dtype.itemsize}"))
-    return jnp.sum(bits, dtype=bits.dtype)
+    return jnp.sum(folded(bits.reshape(len(t), -1), jnp.add), dtype=bits.dtype)
 
 
 def _candidates(update: Update, t: Array) -> Iterator[tuple[Array, Any]]:

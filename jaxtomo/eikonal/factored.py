@@ -62,8 +62,9 @@ def _around(medium: Equation, sources: Array) -> tuple[Vector, Array, Array]:
     mesh = medium.mesh
     (z, x), (source_z, source_x) = mesh.node_positions(sources.dtype), mesh.position(sources)
     row, column = jnp.indices((*mesh.shape, 1), sources.dtype, sparse=True)[:2]
-    near = (row - sources[:, 0]) ** 2 + (column - sources[:, 1]) ** 2 < SEED_RADIUS**2
-    return (z - source_z, x - source_x), near, (medium.scale() + medium.scale_at(sources)) / 2
+    down, across = stored(((row - sources[:, 0]) ** 2, (column - sources[:, 1]) ** 2))
+    near = down + across < SEED_RADIUS**2
+    return (z - source_z, x - source_x), near, (medium.scale() + stored(medium.scale_at(sources))) / 2
 
 
 def source_slopes(medium: Equation, sources: Array, dips: Array, fronts: Fronts) -> Array:

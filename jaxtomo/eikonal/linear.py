@@ -18,6 +18,7 @@ from jaxtomo.eikonal.lines import (
     alternate,
     direction,
     flatten,
+    folded,
     interior,
     neighbour,
     stored,
@@ -185,7 +186,7 @@ def _tangent_sweeps(stencil: Stencil, source: Array) -> Array:
         x = old
         for axis in (0, 1):
             x = _turn(sweep(x, source.shape[axis], 0, sense, partial(step, axis)), lanes)
-        return x, jnp.max(abs(x - old)) > _tolerance(x) * jnp.max(abs(x))
+        return x, _largest(abs(x - old)) > _tolerance(x) * _largest(abs(x))
 
     x, settled, _ = alternate(half_round, sources[0], MAX_ROUNDS)
     return jnp.where(settled, interior(unflatten(x, 0, lanes)), jnp.nan)
@@ -194,11 +195,11 @@ def _tangent_sweeps(stencil: Stencil, source: Array) -> Array:
 def _adjoint_sweeps(stencil: Stencil, cotangent: Array) -> Array:
     """Each node hands to its parents what it has received and not yet sent, until all rests on the seeds."""
     lanes, stencils = cotangent.shape[2], _by_axis(stencil)
-    floor = _tolerance(cotangent) * jnp.max(abs(cotangent))
+    floor = _tolerance(cotangent) * _largest(abs(cotangent))
 
     # What is due is carried to the next step, so that each field has one reader and is updated in place.
     def step(axis: int, state: tuple[Array, ...], line: Line) -> tuple[Array, ...]:
-        total, sent, due, share, moved = state
+        total, sent, due, share = state
         line = line._replace(stride=lanes)
         inflow = line.shifted(due * (1 - abs(share)))
         inflow += line.shifted(due * _positive(share), -1) + line.shifted(due * _positive(-share), 1)
@@ -206,16 +207,25 @@ def _adjoint_sweeps(stencil: Stencil, cotangent: Array) -> Array:
         sent = line.previous().write(sent, line.previous().own(sent) + line.shifted(due))
         active = _positive(1 - abs(line.read(stencils[axis].winner) - direction(axis, -line.sense)))
         due = active * (line.read(total) - line.read(sent))
-        return total, sent, due, line.read(stencils[axis].weight), moved + abs(due)
+        return total, sent, due, line.read(stencils[axis].weight)
 
     def half_round(state: tuple[Array, list[Array]], sense: Array) -> tuple[tuple[Array, list[Array]], Array]:
-        total, sent, busy = state[0], list(state[1]), jnp.bool_(False)
+        total, sent, unsent = state[0], list(state[1]), []
         for axis in (0, 1):
-            start = (total, sent[axis], *[jnp.zeros_like(total[:1])] * 3)
-            total, sent[axis], *_, moved = sweep(start, cotangent.shape[axis], 0, sense, partial(step, axis))
-            total, busy = _turn(total, lanes), busy | (jnp.max(moved) > floor)
-        return (total, sent), busy
+            start = (total, sent[axis], *[jnp.zeros_like(total[:1])] * 2)
+            total, sent[axis], *_ = sweep(start, cotangent.shape[axis], 0, sense, partial(step, axis))
+            unsent += [waiting(1, total, sent[1])] if axis else []
+            total = _turn(total, lanes)
+        return (total, sent), jnp.maximum(unsent[0], waiting(0, total, sent[0])) > floor
+
+    def waiting(axis: int, total: Array, sent: Array) -> Array:
+        """The most that a node has yet to send along an axis, which is that of the places ``axis`` and ``axis + 2``."""
+        return _largest(_one(abs(stencils[axis].winner - (axis + 1)) == 1, total) * (abs(total - sent) - _tolerance(total) * abs(total)))
 
     start = flatten(with_halo(cotangent, 0), 0), [jnp.zeros_like(rows.weight) for rows in stencils]
-    (total, _), settled, _ = alternate(half_round, start, MAX_ROUNDS)
+    (total, _), settled, _ = alternate(half_round, start, MAX_ROUNDS, quiet=1)
     return jnp.where(settled, interior(unflatten(total, 0, lanes)), jnp.nan)
+
+
+def _largest(field: Array) -> Array:
+    return folded(field, jnp.maximum).max()

@@ -6,6 +6,7 @@ a line by padding it compiles to scalar code.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -18,6 +19,7 @@ State = TypeVar("State")
 DIRECTIONS = ((0, 1), (1, 1), (0, -1), (1, -1))
 # A smooth model takes about 6 rounds, and white noise some hundreds.
 MAX_ROUNDS = 2000
+SLABS = 8
 
 
 class Line(NamedTuple):
@@ -139,3 +141,13 @@ def neighbour(field: Array, axis: int = 0, sense: int = 0, side: int = 0) -> Arr
 def interior(field: Array) -> Array:
     """A field without its halo."""
     return field[1:-1, 1:-1]
+
+
+def folded(field: Array, combine: Callable[[Array, Array], Array]) -> Array:
+    """Slabs of the first axis combined into one; the last may overlap its neighbour.
+
+    This fuses with what makes the field and vectorises. XLA's own reduction stores the field, and is scalar.
+    """
+    size = -(-len(field) // SLABS)
+    starts = [*range(0, len(field) - size, size), len(field) - size]
+    return reduce(combine, (field[start : start + size] for start in starts))

@@ -97,7 +97,7 @@ def taylor_test(
 ) -> TaylorTest:
     """Check the gradient against the function: ``f(x + h v) - f(x) - h ∇f·v`` must fall as h².
 
-    A function with many outputs is reduced to one by random weights, scaled so that each counts alike.
+    A function with many outputs is reduced to one by random weights, scaled so that all change alike.
     ``direction`` is v, by default
     random and of the size of each leaf of ``point``. The test passes if a central difference agrees
     with ``∇f·v`` within ``tolerance``: by default 1e-5 in float64, and 1e-2 in float32, which is
@@ -109,15 +109,15 @@ def taylor_test(
     point, random = _as_floats(point), np.random.default_rng(seed)
     direction = _random_like(point, random) if direction is None else _like(direction, point)
     value, pullback = jax.vjp(function, point)
-    weights = jax.tree.map(lambda draw, leaf: draw / _size(leaf) ** 2, _random_like(value, random), value)
-    slope = _dot(pullback(weights)[0], direction)
 
-    def change(step: float) -> float:
-        moved = function(jax.tree.map(lambda x, v: x + step * v, point, direction))
-        return _dot(jax.tree.map(jnp.subtract, moved, value), weights)
+    def change(step: float) -> Any:
+        return jax.tree.map(jnp.subtract, function(jax.tree.map(lambda x, v: x + step * v, point, direction)), value)
 
     steps = 10.0 ** -np.arange(2, 8.1, 0.5) if _is_double(point) else 10.0 ** -np.arange(1.5, 4.1, 0.5)
-    ahead, behind = (np.array([change(sign * float(step)) for step in steps]) for sign in (1, -1))
+    first = change(float(steps[0]))
+    weights = jax.tree.map(lambda draw, leaf: draw / _size(leaf) / _size(leaf), _random_like(first, random), first)
+    slope = _dot(pullback(weights)[0], direction)
+    ahead, behind = (np.array([_dot(change(sign * float(step)), weights) for step in steps]) for sign in (1, -1))
     errors = np.array([_relative(estimate, slope) for estimate in (ahead - behind) / (2 * steps)])
     # Two steps in a row must agree: one alone can cross the wrong value by chance.
     error = float(np.fmin.reduce(np.maximum(errors[1:], errors[:-1])))

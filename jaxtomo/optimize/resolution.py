@@ -7,14 +7,14 @@ import jax
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-TOLERANCE = 1e-3
+TOLERANCE = 0.02
 
 
 class GaussNewton:
     """For ``function(params, change) -> (data residuals, penalty residuals)``, linearised where the change is zero.
 
     ``change`` is a field that alters the model beside the parameters. With J and L the Jacobians of data
-    and penalty by the parameters, ``H = JᵀJ + LᵀL``. Every solve adds to one set of H-orthogonal
+    and penalty by the parameters, ``H = JᵀJ + LᵀL``. Every solve adds to one set of orthogonal
     directions, so later ones are nearly free. At most ``products`` directions are made.
     """
 
@@ -30,6 +30,8 @@ class GaussNewton:
         self._back = jax.jit(lambda pullback, data, penalty: pullback((data, penalty)))
         self._forth = jax.jit(lambda pullback, *step: jax.linear_transpose(pullback, tuple(self._like))(step)[0])
         self._directions, self._images = (np.empty((min(products, flat.size), flat.size)) for _ in range(2))
+        #: The Cholesky factor of H among the directions.
+        self._factor = np.zeros((len(self._images),) * 2)
         self.products = 0
         #: Whether every solve so far has met the tolerance.
         self.converged = True
@@ -49,26 +51,28 @@ class GaussNewton:
         return jax.device_get(self._forth(self._pullback, *parts))
 
     def solve(self, b: np.ndarray) -> np.ndarray:
-        """``H⁻¹ b`` by conjugate directions. It stops when a new one no longer changes the solution."""
-        count, recent = self.products, list[float]()
-        shares = self._directions[:count] @ b
-        x, residual = shares @ self._directions[:count], b - shares @ self._images[:count]
-        while len(recent) < 5 or sum(recent[-5:]) > (TOLERANCE * np.linalg.norm(x)) ** 2:
-            if self.products == len(self._directions) or not residual.any():
-                self.converged &= self.products == len(b) or not residual.any()
-                break
-            directions, images, new = self._directions[: self.products], self._images[: self.products], residual
+        """``H⁻¹ b`` within the directions so far, which grow by its residual until the error is small."""
+        from scipy.linalg import cho_solve, solve_triangular
+
+        while True:
+            count = self.products
+            directions, images, factor = self._directions[:count], self._images[:count], self._factor[:count, :count]
+            shares = cho_solve((factor, True), directions @ b, check_finite=False) if count else np.zeros(0)
+            x, new = shares @ directions, b - shares @ images
             for _ in range(2):
-                new = new - (images @ new) @ directions
-            new /= np.linalg.norm(new)
-            image = self._transposed(*self._forward(new, 0))[0]
-            if not (size := new @ image) > 0:
-                break
-            new, image = new / size**0.5, image / size**0.5
-            self._directions[self.products], self._images[self.products], share = new, image, new @ residual
-            x, residual, self.products = x + share * new, residual - share * image, self.products + 1
-            recent.append(share**2 * (new @ new))
-        return x
+                new = new - (directions @ new) @ directions
+            # The least pivot stands in for H's least eigenvalue, by which a residual is divided to give the error.
+            if (length := np.linalg.norm(new)) <= TOLERANCE * np.linalg.norm(x) * (factor.diagonal() ** 2).min(
+                initial=1e30
+            ):
+                return x
+            if count == len(self._directions):
+                self.converged &= count == len(b)
+                return x
+            new, image = new / length, self._transposed(*self._forward(new / length, 0))[0]
+            row = solve_triangular(factor, directions @ image, lower=True, check_finite=False) if count else shares
+            self._factor[count, : count + 1] = *row, max(new @ image - row @ row, 1e-7 * (new @ image)) ** 0.5
+            self._directions[count], self._images[count], self.products = new, image, count + 1
 
     def recovered(self, change: np.ndarray) -> np.ndarray:
         """The step of the parameters with which the inversion would answer a small change of the true model."""

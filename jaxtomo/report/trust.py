@@ -55,6 +55,10 @@ def taylor_plot(test: TaylorTest) -> Plot:
         axes.loglog(steps, values + 1e-300, "o-", label=label)
         axes.loglog(steps, (values[0] + 1e-300) * (steps / steps[0]) ** order, ":", color="grey")
     verdict = "passed" if test.passed else "FAILED"
-    axes.set(xlabel="Step h (ratio)", ylabel="Change (errors)", title=f"Taylor test {verdict}: order {test.order:.2f}")
+    axes.set(
+        xlabel="Step h (ratio)",
+        ylabel="Change (relative to the first)",
+        title=f"Taylor test {verdict}: order {test.order:.2f}",
+    )
     axes.legend(frameon=False, title="Dotted: slopes 1 and 2")
     return plot("taylor", "Taylor test", "", figure)

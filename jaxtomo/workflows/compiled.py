@@ -19,10 +19,13 @@ from jaxtomo.errors import InputError
 from jaxtomo.io.text import replacing
 
 
-def remembered(function: Callable[..., Any], key: str, like: Callable[..., Any] = lambda *_: 0) -> Callable[..., Any]:
+def remembered(
+    function: Callable[..., Any], key: str | None, like: Callable[..., Any] = lambda *_: 0
+) -> Callable[..., Any]:
     """``jax.jit(function)`` for this package's own code, traced once per machine.
 
-    ``key`` must name the function and all it closes over. ``like(*arguments)`` has the pytree
+    ``key`` must name the function and all it closes over; with None nothing is kept.
+    ``like(*arguments)`` has the pytree
     structure of its result, by default one array.
     """
     programs: dict[Any, Callable[..., Any]] = {}
@@ -36,15 +39,22 @@ def remembered(function: Callable[..., Any], key: str, like: Callable[..., Any] 
             def flat(*leaves: Any) -> list[Any]:
                 return jax.tree.leaves(function(*jax.tree.unflatten(structure, leaves)))
 
-            programs[structure, types] = _program(jax.jit(flat), leaves, f"{key} {structure} {types}")
+            programs[structure, types] = _program(flat, leaves, key and f"{key} {structure} {types}")
         return jax.tree.unflatten(jax.tree.structure(like(*arguments)), programs[structure, types](*leaves))
 
     return call
 
 
-def _program(jitted: Any, leaves: list[Any], key: str) -> Callable[..., Any]:
-    folder = jax.config.values["jax_compilation_cache_dir"]
-    if not folder or "://" in folder or jax.process_count() > 1:
+def _everywhere(count: int) -> Any:
+    """Whole on each of the first devices."""
+    return jax.NamedSharding(jax.sharding.Mesh(np.array(jax.devices()[:count]), ("items",)), jax.P())
+
+
+def _program(function: Any, leaves: list[Any], key: str | None) -> Callable[..., Any]:
+    if jax.process_count() > 1:
+        return jax.jit(function, out_shardings=_everywhere(jax.device_count()))
+    folder, jitted = jax.config.values["jax_compilation_cache_dir"], jax.jit(function)
+    if key is None or not folder or "://" in folder:
         return jitted
     setting = f"{key} {_sources()} {jax.__version__} {jax.devices()} {jax.config.values['jax_enable_x64']}"
     path = Path(folder) / f"traced-{hashlib.sha256(setting.encode()).hexdigest()}"
@@ -58,8 +68,7 @@ def _program(jitted: Any, leaves: list[Any], key: str) -> Callable[..., Any]:
         with contextlib.suppress(InputError), replacing(path) as partial:
             partial.write_bytes(hashlib.sha256(program).digest() + program)
     exported = export.deserialize(bytearray(program))
-    devices = jax.devices()[: exported.nr_devices]
-    everywhere = jax.NamedSharding(jax.sharding.Mesh(devices, ("items",)), jax.P())  # type: ignore[arg-type]
+    everywhere = _everywhere(exported.nr_devices)
     return jax.jit(exported.call, in_shardings=everywhere, out_shardings=everywhere)
 
 

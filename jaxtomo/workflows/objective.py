@@ -70,7 +70,7 @@ class Objective:
 
     def jit(self, function: Callable[..., Any], name: str, like: Callable[..., Any]) -> Callable[..., Any]:
         """Compile a function of this objective. A user's own code is traced anew each time."""
-        return jax.jit(function) if self._key is None else remembered(function, name + self._key, like)
+        return remembered(function, self._key and name + self._key, like)
 
     def __call__(self, params: Any, inputs: Inputs, change: Any = None) -> tuple[Any, tuple[Inputs, Array]]:
         """Residuals ``(data, penalties)``, the next inputs, and the misfit of all data and then of each method.

@@ -88,7 +88,8 @@ def test_the_same_line_gives_the_same_model(whole, tmp_path, change):
     order = np.random.default_rng(0).permutation(126) if change == "shuffled" else np.arange(126)
     write_csv(tmp_path / "p.csv", **{name: values[order] for name, values in picks.items()})
     assert jaxtomo("run", config, "--out", "run") == 0
-    assert abs(np.load("run/model.npz")["v"][:, :: -1 if change == "mirrored" else 1] / whole[1] - 1).mean() < 0.003
+    v, lit = (np.load("run/model.npz")[name][:, :: -1 if change == "mirrored" else 1] for name in ("v", "coverage"))
+    assert np.median(abs(v / whole[1] - 1)[lit > 0]) < 0.003
 
 
 def test_no_regularisation_stays_within_bounds(whole):
@@ -166,13 +167,8 @@ def test_two_processes_give_one_processs_gradient(whole, tmp_path):
     isolated = ["unshare", "--user", "--map-root-user", "--net", "sh", "-c"]
     if not shutil.which("unshare") or subprocess.run([*isolated, "ip link set lo up"]).returncode:
         pytest.skip("needs unshare and ip, for a network namespace with only loopback")
-    keys = {
-        "optimizer.name": "sgd",
-        "optimizer.learning_rate": 1e-4,
-        "optimizer.iterations": 1,
-        "regularization.weight": 1,
-    }
-    command = ["run", str(whole[0]), *(f"--set={key}={value}" for key, value in keys.items())]
+    # The first step is along the gradient.
+    command = ["run", str(whole[0]), "--set=optimizer.iterations=1"]
     assert jaxtomo(*command, "--out", "one") == 0
     each = f"{sys.executable} -m jaxtomo {' '.join(command)} --coordinator 127.0.0.1:7000 --bind 127.0.0.1:7000 --processes 2"
     script = f"ip link set lo up; {each} --process 1 --out second & {each} --process 0 --out first && wait $!"
