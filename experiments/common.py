@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(os.cpu_count()))
@@ -35,10 +36,18 @@ def gradient_times(a: np.ndarray, b: np.ndarray, v0: float, gradient: tuple[floa
     return np.arccosh(1 + g * g * ((a - b) ** 2).sum(-1) / (2 * (v0 + a @ gradient) * (v0 + b @ gradient))) / g
 
 
+def raytraced(name: str) -> Path:
+    """A file of ray-traced data."""
+    if "JAXTOMO_DATA" not in os.environ:
+        raise SystemExit("set JAXTOMO_DATA to the folder that holds raytraced/")
+    return Path(os.environ["JAXTOMO_DATA"]) / "raytraced" / name
+
+
 def jaxtomo(*arguments: Any) -> tuple[float, float]:
     """Run the command line in a process of its own, and return its seconds and its peak memory in GiB."""
     began = time.perf_counter()
-    _, status, usage = os.wait4(subprocess.Popen([sys.executable, "-m", "jaxtomo", *map(str, arguments)]).pid, 0)
+    command = [sys.executable, "-m", "jaxtomo", *map(str, arguments)]
+    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
     if status:
         raise SystemExit(f"jaxtomo {arguments[0]} failed")
     return time.perf_counter() - began, usage.ru_maxrss / 2**20

@@ -1,7 +1,6 @@
 """Invert the ray-traced diffractions over a lens in ε and δ: ``diffraction_lens.py [OPTION]...``."""
 
 import json
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -11,7 +10,7 @@ import common
 import jaxtomo as jt
 
 if __name__ == "__main__":
-    data = Path(os.environ["JAXTOMO_DATA"]) / "raytraced"
+    data = common.raytraced("")
     start = data / "lens_diffractions_start.npz"
     with tempfile.TemporaryDirectory() as out:
         command = ["invert", data / "lens_diffractions.csv", "--method=diffraction", f"--set=start.model={start}"]

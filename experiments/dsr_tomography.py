@@ -1,11 +1,10 @@
 """Marmousi by DSR and by standard tomography, clean and with spiky errors: ``dsr_tomography.py [CASES]``."""
 
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
+import common
 import numpy as np
 
 import jaxtomo as jt
@@ -23,15 +22,13 @@ def error(v: np.ndarray, truth: np.ndarray, grid: jt.Grid) -> float:
 
 def run(method: str, kind: str, spikes: float, loss: str, out: Path) -> None:
     keys = f"method={method} regularization.kind={kind} synthetic.spikes={spikes} optimizer.loss={loss}"
-    command = [sys.executable, "-m", "jaxtomo", "run", str(CONFIG), "--out", str(out)]
-    began = time.perf_counter()
-    subprocess.run(command + [f"--set={key}" for key in keys.split()], check=True, capture_output=True)
-    seconds, (truth, grid, _) = time.perf_counter() - began, jt.load_model(out / "true_model.npz")
+    seconds, peak = common.jaxtomo("run", CONFIG, "--out", out, *(f"--set={key}" for key in keys.split()))
+    truth, grid, _ = jt.load_model(out / "true_model.npz")
     start, result = (
         error(1500 + grid.z[:, None], truth, grid),
         error(jt.load_model(out / "model.npz").on(grid), truth, grid),
     )
-    print(f"{keys}: {result:.1f} % (start {start:.1f} %), {seconds:.0f} s", flush=True)
+    print(f"{keys}: {result:.1f} % (start {start:.1f} %), {seconds:.0f} s, {peak:.1f} GiB", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,9 @@ The reference, eikonalfm on an 8 times finer grid of the same smooth model, take
 in the user's cache.
 """
 
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import common
 import eikonalfm
@@ -22,27 +24,33 @@ COLUMNS = np.linspace(0, MODEL.grid.shape[1] - 1, 96).round().astype(int)
 SOURCES = np.stack([np.zeros(len(COLUMNS)), MODEL.grid.x[COLUMNS]], axis=-1)
 
 
-def peer(finer: int = 1) -> np.ndarray:
-    """eikonalfm's factored second-order times, solved on a finer grid and taken on the model's nodes."""
+def velocity(finer: int) -> tuple[np.ndarray, jt.Grid]:
+    """The same smooth model on a finer grid."""
     grid = jt.Grid([(n - 1) * finer + 1 for n in MODEL.grid.shape], MODEL.grid.spacing[0] / finer)
     original = marmousi(every=1).medium.astype(np.float64)
-    v = map_coordinates(original, np.indices(grid.shape) * 2 / finer, order=3, mode="nearest")
-    distance = np.linalg.norm(MODEL.grid.nodes() - SOURCES[:, None, None], axis=-1)
+    return map_coordinates(original, np.indices(grid.shape) * 2 / finer, order=3, mode="nearest"), grid
+
+
+def peer(finer: int = 1, columns: np.ndarray = COLUMNS) -> np.ndarray:
+    """eikonalfm's factored second-order times, solved on a finer grid and taken on the model's nodes."""
+    (v, grid), nodes = velocity(finer), MODEL.grid.nodes()
     solve = partial(eikonalfm.factored_fast_marching, v, dx=grid.spacing, order=2)
-    return distance * np.stack([solve((0, column * finer))[::finer, ::finer].copy() for column in COLUMNS])
+    ratios = np.stack([solve((0, column * finer))[::finer, ::finer].copy() for column in columns])
+    return ratios * np.linalg.norm(nodes - nodes[0, columns, None, None], axis=-1)
 
 
-def peer_alone(v: np.ndarray) -> None:
+def peer_alone(v: np.ndarray, columns: np.ndarray = COLUMNS, step: float = MODEL.grid.spacing[0]) -> None:
     """Only eikonalfm's own work, for timing."""
-    for column in COLUMNS:
-        eikonalfm.factored_fast_marching(v, (0, column), MODEL.grid.spacing, 2)
+    for column in columns:
+        eikonalfm.factored_fast_marching(v, (0, column), (step, step), 2)
 
 
 def reference() -> np.ndarray:
     path = pooch.os_cache("jaxtomo") / "marmousi-fine-times.npy"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        np.save(path, peer(FINER).astype(np.float32))
+        with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+            np.save(path, np.concatenate(list(pool.map(partial(peer, FINER), np.array_split(COLUMNS, 2)))))
     return np.load(path)
 
 

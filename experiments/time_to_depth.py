@@ -3,13 +3,11 @@
 ``time_to_depth.py [OPTION]...`` passes its options to ``jaxtomo invert``.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
+import common
 import numpy as np
 
 import jaxtomo as jt
@@ -38,11 +36,9 @@ def linear_sloth() -> tuple[Model, np.ndarray]:
 
 def invert(file: Path, out: Path) -> tuple[Model, Model, float]:
     """The result, vertical Dix conversion, and the seconds of the whole process."""
-    began = time.perf_counter()
-    command = [sys.executable, "-m", "jaxtomo", "invert", str(file), "--out", str(out), *sys.argv[1:]]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    seconds, _ = common.jaxtomo("invert", file, "--out", out, *sys.argv[1:])
     model = jt.load_model(out / "model.npz")
-    return model, model._replace(medium=np.load(out / "model.npz")["v_dix"]), time.perf_counter() - began
+    return model, model._replace(medium=np.load(out / "model.npz")["v_dix"]), seconds
 
 
 def main(folder: Path) -> None:
@@ -54,11 +50,10 @@ def main(folder: Path) -> None:
         *models, seconds = invert(folder / "rms.npz", folder / medium.__name__)
         after, before = (np.linalg.norm(model.on(grid) - truth) / 1000 for model in models)
         print(f"{medium.__name__}: misfit {before:.2f} to {after:.2f} km/s, by {before / after:.1f}, {seconds:.0f} s")
-    data = Path(os.environ["JAXTOMO_DATA"]) / "raytraced"
+    data = common.raytraced("")
     truth, grid, _ = jt.load_model(data / "lens_time_velocity_model.npz")
     *models, seconds = invert(data / "lens_time_velocity.npz", folder / "lens")
-    inside = (grid.z[:, None] <= 2000) & (abs(grid.x - grid.x.mean()) <= grid.extent[1] / 2 - 1000)
-    after, before = (100 * np.sqrt(np.mean((model.on(grid) / truth - 1)[inside] ** 2)) for model in models)
+    after, before = (100 * common.rms((model.on(grid) / truth - 1)[common.scored(grid)]) for model in models)
     print(f"lens: velocity error {before:.2f} % to {after:.2f} %, {seconds:.0f} s")
 
 

@@ -1,8 +1,6 @@
 """``python -m jaxtomo`` is the ``jaxtomo`` command."""
 
-import sys
-
-from jaxtomo.cli import main
+from jaxtomo.cli import command_line
 
 if __name__ == "__main__":
-    sys.exit(main())
+    command_line()

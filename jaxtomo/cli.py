@@ -19,6 +19,15 @@ DEMO = {
 METHODS = "first-break, dsr, diffraction, past, ast, time-to-depth, reflection, focusing, nip, or module:function"
 
 
+def command_line() -> None:
+    """The ``jaxtomo`` command."""
+    try:
+        status = main()
+    except BrokenPipeError:
+        status = 141  # as for a command whose reader, such as head, has gone
+    process.leave(status)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 for success, 1 for a failed check or trial, and 2 for bad input."""
     args = _parser().parse_args(arguments)

@@ -1,5 +1,6 @@
 """The command line's own process: its devices, its caches, and the other processes of one inversion."""
 
+import contextlib
 import gc
 import os
 import sys
@@ -43,3 +44,13 @@ def join(coordinator: str, processes: int | None, process: int | None, bind: str
         raise InputError(f"--coordinator {coordinator}: the processes cannot join: {error}") from None
     if jax.process_index() > 0:
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115
+
+
+def leave(status: int) -> None:
+    """End the process. All files are closed by now, and taking JAX apart would cost most of a second."""
+    if "jax" in sys.modules and sys.modules["jax"].distributed.is_initialized():
+        sys.exit(status)  # the others wait for this one to say goodbye
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError):
+            stream.flush()
+    os._exit(status)

@@ -220,7 +220,8 @@ def _adjoint_sweeps(stencil: Stencil, cotangent: Array) -> Array:
 
     def waiting(axis: int, total: Array, sent: Array) -> Array:
         """The most that a node has yet to send along an axis, which is that of the places ``axis`` and ``axis + 2``."""
-        return _largest(_one(abs(stencils[axis].winner - (axis + 1)) == 1, total) * (abs(total - sent) - _tolerance(total) * abs(total)))
+        along = _one(abs(stencils[axis].winner - (axis + 1)) == 1, total)
+        return _largest(along * (abs(total - sent) - _tolerance(total) * abs(total)))
 
     start = flatten(with_halo(cotangent, 0), 0), [jnp.zeros_like(rows.weight) for rows in stencils]
     (total, _), settled, _ = alternate(half_round, start, MAX_ROUNDS, quiet=1)

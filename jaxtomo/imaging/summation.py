@@ -69,11 +69,12 @@ class Batch(NamedTuple):
         midpoints = (sources + receivers)[:, 1] / 2
         order, counts = np.lexsort((midpoints, classes)), np.bincount(classes)
         sizes = -(-counts // GROUP) * GROUP
-        rows = np.full(GROUP * _rounded(sizes.sum() // GROUP), -1)
+        rows: np.ndarray = np.full(GROUP * _rounded(sizes.sum() // GROUP), -1)
         rows[np.arange(len(order)) + np.repeat(np.cumsum(sizes - counts) - (sizes - counts), counts)] = order
         rows = rows.reshape(-1, GROUP)
         groups = Groups(
-            *places.reshape(2, -1)[:, rows].astype(np.int32),
+            places[: len(sources)][rows].astype(np.int32),
+            places[len(sources) :][rows].astype(np.int32),
             np.where(rows < 0, np.inf, midpoints[rows]),
             abs(sources - receivers)[rows, 1],
             delays[rows],

@@ -61,8 +61,8 @@ def load_section(path: Path) -> tuple[np.ndarray, Grid]:
 def model_format(path: Path, layout: Layout) -> str:
     """The usual ending of a file's format, by its content where that tells."""
     head, suffix = read_bytes(path, 4), path.suffix.lower()
-    if suffix in SUFFIXES or suffix == ".rsf":
-        return ".rsf" if suffix == ".rsf" else ".sgy"
+    if suffix in (*SUFFIXES, ".rsf", ".vtk"):
+        return ".sgy" if suffix in SUFFIXES else suffix
     if layout.shape is not None or suffix in RAW:
         return ".bin"
     if head in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF") or suffix == ".nc":
@@ -73,7 +73,7 @@ def model_format(path: Path, layout: Layout) -> str:
 def read_fields(path: Path, layout: Layout) -> dict[str, np.ndarray]:
     """All the arrays of a file, in SI units."""
     kind, unit = model_format(path, layout), None
-    if path.suffix.lower() == ".vtk":
+    if kind == ".vtk":
         raise InputError(f"{path}: VTK is written for viewers, and not read")
     if kind in (".nc", ".rsf"):
         arrays, unit = (read_netcdf if kind == ".nc" else read_rsf)(path)
@@ -92,7 +92,7 @@ def read_fields(path: Path, layout: Layout) -> dict[str, np.ndarray]:
 
 
 def write_fields(path: Path, arrays: dict[str, np.ndarray], field: str | None, say: Callable[[str], None]) -> None:
-    """In the format that the name's ending says. The medium is never cut short unasked; all else that is lost is said."""
+    """In the format that the name's ending says. The medium is never cut short unasked; other losses are said."""
     suffix, grid = path.suffix.lower(), grid_of(path, arrays)
     if suffix not in WRITTEN:
         raise InputError(f"{path}: models are written as {', '.join(WRITTEN)}")

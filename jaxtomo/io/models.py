@@ -51,7 +51,7 @@ def model_of(path: Path, arrays: dict[str, np.ndarray]) -> Model:
     if "vp0" in arrays or ("epsilon" in arrays and "v" in arrays):
         names = [name for name in TTI._fields if name != "tilt" or name in arrays]
     values = [_field(path, arrays, name, grid) for name in names]
-    medium = values[0] if len(values) == 1 else TTI(*values[:3], values[3] if len(values) > 3 else 0 * values[0])
+    medium = values[0] if len(values) == 1 else TTI._make([*values, 0 * values[0]][:4])
     (z, x), spacing, air = grid.axes, grid.spacing, np.isnan(values[0]).argmin(axis=0)
     if (problem := fault(medium, grid.axes, np.arange(len(z))[:, None] >= air)) is not None:
         raise InputError(f"{path}: {problem}")

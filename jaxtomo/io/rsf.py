@@ -1,5 +1,6 @@
 """Madagascar's regularly sampled format: a header of ``key=value``, and samples after it or in another file."""
 
+import contextlib
 import math
 import re
 from pathlib import Path
@@ -22,13 +23,10 @@ def read_rsf(path: Path) -> tuple[dict[str, np.ndarray], str | None]:
     keys = {key: value.strip("\"'") for key, value in pairs}  # a later value replaces an earlier one
 
     def value(key: str, default: float | None = None) -> float:
-        try:
-            if math.isfinite(found := float(keys.get(key, default))) and (
-                key[0] != "n" or found >= 1 and found % 1 == 0
-            ):  # type: ignore[arg-type]
+        with contextlib.suppress(ValueError):
+            found = float(keys.get(key, str(default)))
+            if math.isfinite(found) and (key[0] != "n" or found >= 1 and found % 1 == 0):
                 return found
-        except (TypeError, ValueError):
-            pass
         raise InputError(f"{path}: the header needs a number for {key}, and has {keys.get(key, 'none')}")
 
     names, shape = keys.get("fields", "v").split(), [int(value(f"n{k}", None if k < 3 else 1)) for k in range(1, 10)]

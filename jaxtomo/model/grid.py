@@ -12,6 +12,7 @@ from jaxtomo.errors import InputError
 
 # Points this close to an edge, in cells, count as on it: rounding must not push a sensor outside.
 EDGE = 1e-3
+Lengths = Sequence[float] | np.ndarray
 
 
 @jax.tree_util.register_static
@@ -29,9 +30,7 @@ class Grid:
     spacing: tuple[float, ...]
     origin: tuple[float, ...]
 
-    def __init__(
-        self, shape: Sequence[int], spacing: float | Sequence[float], origin: float | Sequence[float] = 0.0
-    ) -> None:
+    def __init__(self, shape: Sequence[int], spacing: float | Lengths, origin: float | Lengths = 0.0) -> None:
         if np.ndim(shape) != 1 or len(shape) == 0 or any(n != int(n) or n < 2 for n in shape):
             raise InputError(f"shape must give at least 2 nodes for each axis, got {shape}")
         object.__setattr__(self, "shape", tuple(int(n) for n in shape))
@@ -89,7 +88,7 @@ def covering(low: Sequence[float], high: Sequence[float], spacing: Sequence[floa
     return Grid(shape, spacing, low)
 
 
-def _per_axis(name: str, value: float | Sequence[float], ndim: int) -> tuple[float, ...]:
+def _per_axis(name: str, value: float | Lengths, ndim: int) -> tuple[float, ...]:
     values = np.asarray(value, np.float64)
     if values.shape not in ((), (ndim,)) or not np.isfinite(values).all():
         raise InputError(f"{name} must be one finite number, or one for each of {ndim} axes, got {value}")

@@ -179,6 +179,6 @@ def _demigrated(
     weights = trust * jnp.where(found, (cosines[0] + cosines[1]) / 2 * normal[:, 0], 0).reshape(shape)
     weights *= (weights > 0).sum(1, keepdims=True) > 1
     velocity = jnp.broadcast_to(speed(medium), grid.shape)
-    columns = [interpolate(field, probes / spacing) for field in (vertical_time(velocity, grid), velocity)]
+    vertical, speeds = [interpolate(field, probes / spacing) for field in (vertical_time(velocity, grid), velocity)]
     times, rates, bends = (each.reshape(shape) for each in (times, jnp.where(found, (down + up)[:, 0], 1), bends))  # type: ignore[union-attr]
-    return Moveout(terrain, stations, ends[0], ends[1], probes, lifts, *columns, times, rates, weights, bends)
+    return Moveout(terrain, stations, ends[0], ends[1], probes, lifts, vertical, speeds, times, rates, weights, bends)

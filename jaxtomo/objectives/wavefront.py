@@ -27,11 +27,11 @@ class Located(NamedTuple):
     """Where each pick's ray is at zero time."""
 
     #: The normalised spreading Q there, over its error: the objective. Finite, even for a flagged ray.
-    residuals: Array
+    residuals: Any
     #: ``[n, 3]``: z and x in metres, and the reflector's dip in radians, positive where z grows with x.
-    points: Array
+    points: Any
     #: 0 for a good ray; 1 if its slope is too steep, 2 if it leaves the grid, and 3 if it turns.
-    flags: Array
+    flags: Any
 
 
 @jax.tree_util.register_dataclass

@@ -84,5 +84,5 @@ def _cubics(u: Array, step: float) -> list[list[Any]]:
     w = 1 - u
     values = [w**3 / 6, 2 / 3 - u * u * (1 - u / 2), 2 / 3 - w * w * (1 - w / 2), u**3 / 6]
     slopes = [-w * w / 2, u * (1.5 * u - 2), w * (2 - 1.5 * w), u * u / 2]
-    orders = values, slopes, [w, 3 * u - 2, 3 * w - 2, u], [-1.0, 3.0, -3.0, 1.0]
+    orders: tuple[list[Any], ...] = values, slopes, [w, 3 * u - 2, 3 * w - 2, u], [-1.0, 3.0, -3.0, 1.0]
     return [[weight / step**order for weight in weights] for order, weights in enumerate(orders)]

@@ -37,7 +37,7 @@ def _spread(gathers: np.ndarray, count: int) -> np.ndarray:
 def draw_gathers(axes: Axes, gathers: np.ndarray, grid: Grid, columns: np.ndarray) -> None:
     """Some of the gathers ``[offset, z, x]`` side by side, each with offset growing to the right."""
     values, clip = _balanced(gathers[:, :, columns].transpose(1, 2, 0).reshape(grid.shape[0], -1))
-    extent = (0, len(columns), *grid.z[[-1, 0]])
+    extent = (0, len(columns), grid.z[-1], grid.z[0])
     axes.imshow(values, "Greys", vmin=-clip, vmax=clip, aspect="auto", extent=extent, interpolation="none")
     axes.vlines(np.arange(1, len(columns)), *grid.z[[0, -1]], color="C0", linewidth=0.8)
     axes.set_xticks(np.arange(len(columns)) + 0.5, [f"{x:.0f}" for x in grid.x[columns]])

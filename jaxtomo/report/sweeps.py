@@ -4,7 +4,8 @@ import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps, cycler
+from cycler import cycler
+from matplotlib import colormaps
 
 from jaxtomo.model.medium import Model
 from jaxtomo.report.convergence import label_misfit

@@ -47,9 +47,7 @@ def check_gradient(config: Config, picture: Path) -> bool:
         try:
             dot = dot_test(residuals, params)
         except (AssertionError, NotImplementedError, TypeError, ValueError) as error:  # JAX has no one class for it
-            print(
-                f"Dot test FAILED: JAX cannot transpose an adjoint rule, which must be linear ({type(error).__name__})."
-            )
+            print(f"Dot test FAILED: an adjoint rule is not linear ({type(error).__name__}).")
             return False
     print(f"Dot test {verdict[dot.passed]}: {dot.forward:.12g} against {dot.adjoint:.12g}, {dot.error:.1e} apart.")
     return taylor.passed and dot.passed

@@ -22,8 +22,8 @@ Lengths = Annotated[
     BeforeValidator(lambda value: [value, value] if isinstance(value, int | float) else value),
 ]
 # The sections and keys that only some methods read.
-METHOD_KEYS = ("slope", "dsr", "diffraction", "migration", "reflection", "wavefront", "time_to_depth", "objective")
-METHOD_KEYS += ("data.error", "grid.order")
+_SECTIONS = ("slope", "dsr", "diffraction", "migration", "reflection", "wavefront", "time_to_depth", "objective")
+METHOD_KEYS = (*_SECTIONS, "data.error", "grid.order")
 VELOCITY_KEYS = tuple(f"data.{key}" for key in ("cmp_spacing", "velocity_unit", "one_way", "samples", "time_step"))
 #: The keys that say how to read a table.
 READING_KEYS = tuple(f"data.{key}" for key in ("columns", "time_unit", "length_unit", "vertical", "sheet"))

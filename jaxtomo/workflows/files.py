@@ -33,7 +33,7 @@ def _opened(path: Path, config: Config) -> Table | SeismicFile | dict[str, np.nd
     if kind == ".sgy" and layout.spacing is None and not stated_axes(file := SeismicFile.open(path)):
         return file
     section = config.data.samples is not None or kind == ".npz" and "z" not in read_arrays(path, ())
-    if section or kind == ".csv" and path.suffix.lower() != ".vtk":
+    if section or kind == ".csv":
         table = read_data(path, config.data, print)
         if table.has("t") or not (table.has("x", "z", "v") or table.has("x", "z", "vp0")):
             return table

@@ -79,7 +79,7 @@ def check_units(table: Table, picks: Picks, config: Config) -> None:
 class FirstBreak(Method):
     """Iterates at first order. Each stage corrects the picks by what second order adds in its model."""
 
-    scatter = staticmethod(estimate_error)
+    scatter: Any = staticmethod(estimate_error)
     survey = staticmethod(spread)
 
     def __init__(self, config: Config, table: Table, say: Say, start: Model | None = None) -> None:

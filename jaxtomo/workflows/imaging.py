@@ -71,7 +71,7 @@ class Imaging(NamedTuple):
 
     def gathers(self, model: Model, shots: Shots) -> np.ndarray:
         """``[offset, z, x]``, with a progress bar where there is a terminal."""
-        options = self.options | {"image": self.grid, "offsets": self.edges, "surface": model.surface}
+        options: dict[str, Any] = self.options | {"image": self.grid, "offsets": self.edges, "surface": model.surface}
         survey = Kirchhoff.on(model.grid, *shots[1:4], delays=shots.delays, **options)
         with tqdm(total=len(shots.sources), desc="Migrating", unit=" traces", disable=None, leave=False) as bar:
 

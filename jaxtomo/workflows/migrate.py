@@ -6,7 +6,7 @@ from pathlib import Path
 
 from jaxtomo.io.models import save_image
 from jaxtomo.io.run_folder import RunFolder, spare
-from jaxtomo.io.segy_out import write_section, write_traces
+from jaxtomo.io.segy_out import write_section
 from jaxtomo.report.images import gathers_plot, image_plot
 from jaxtomo.report.models import plain_plot
 from jaxtomo.workflows.config import Config, Synthetic, only_keys
@@ -48,7 +48,7 @@ def redatum(data: Path, model_file: Path, depth: float, out: Path, config: Confi
     spare(out, data, model_file)
     model = given_model(model_file, config)
     shots = moved_down(model, Shots.of(data, print).placed(model, print), depth, config.migration.station_spacing)
-    write_traces(out, *shots[1:4], shots.read(slice(None)))
+    shots.write(out)
     print(f"Traces at z = {depth:g} m: {out}")
 
 
@@ -58,5 +58,5 @@ def shots(model_file: Path, out: Path, config: Config) -> None:
     spare(out, model_file)
     model = given_model(model_file, config)
     made = modelled(model, config.synthetic or Synthetic(), partial(reflectivity_of, model), print)
-    write_traces(out, *made[1:4], made.read(slice(None)))
+    made.write(out)
     print(f"Traces: {out}")

@@ -15,10 +15,10 @@ from jaxtomo.objectives.moveout import Moveout
 from jaxtomo.optimize.driver import on_host
 from jaxtomo.workflows.config import Config, choose
 from jaxtomo.workflows.imaging import Imaging
+from jaxtomo.workflows.layering import given_horizons, horizons_of
 from jaxtomo.workflows.method import Say
 from jaxtomo.workflows.setting import tidy
 from jaxtomo.workflows.shots import Shots
-from jaxtomo.workflows.spaces import given_horizons, horizons_of
 from jaxtomo.workflows.synthetic import on_ground
 
 # Reflectors are tracked in the stack of offsets up to this share of depth.

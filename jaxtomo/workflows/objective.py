@@ -118,7 +118,7 @@ class Objective:
         coefficients = self.space.settled(coefficients)
         self.space = self.methods[0].reshape(self.space, coefficients, stage)
         medium = on_host(self.medium(self.space, coefficients))
-        each = [m.refresh(medium, *own, stage) for m, *own in zip(self.methods, unknowns, data, strict=True)]
+        each = [m.refresh(medium, u, d, stage) for m, u, d in zip(self.methods, unknowns, data, strict=True)]
         unknowns, data, damping = [own[0] for own in each], [own[1] for own in each], self.config.regularization.damping
         inputs = Inputs(
             self.space.staged(stage.scales),

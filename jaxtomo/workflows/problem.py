@@ -15,7 +15,7 @@ from jaxtomo.model.medium import Model
 from jaxtomo.workflows.catalog import default_method, named
 from jaxtomo.workflows.config import METHOD_KEYS, VELOCITY_KEYS, Config, Section, Term, choose
 from jaxtomo.workflows.method import Method, Say
-from jaxtomo.workflows.setting import asks_anisotropy, given_start, read_data
+from jaxtomo.workflows.setting import asks_anisotropy, given_start, read_data, settle_start
 from jaxtomo.workflows.shots import Shots
 from jaxtomo.workflows.synthetic import true_model
 
@@ -36,6 +36,7 @@ class Problem(NamedTuple):
         for term in terms:
             data.append(_load(own := _config_of(term, config), truth, "joint.", say))
             term.method = own.method
+        settle_start(config)
         _check_keys(config)
         placed = [table for table in data[1:] if table.has("sx", "rx")]
         config.grid._others = np.concatenate([end for table in placed for end in table.ends()]) if placed else None

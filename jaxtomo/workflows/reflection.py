@@ -20,7 +20,7 @@ from jaxtomo.report.images import comparison_plots
 from jaxtomo.report.models import plain_plot
 from jaxtomo.workflows.config import Config, choose
 from jaxtomo.workflows.method import Method, Outcome, Say
-from jaxtomo.workflows.moveout_picks import GivenPicks, Picker
+from jaxtomo.workflows.moveout_picks import Found, GivenPicks, Picker
 from jaxtomo.workflows.schedule import Passes, Stage
 from jaxtomo.workflows.setting import choose_grid, choose_start, given_start, ground_under, tidy
 from jaxtomo.workflows.shots import Shots, modelled
@@ -37,6 +37,9 @@ class Reflection(Method):
     reads = ("reflection", "migration")
     takes_traces, joins = True, False
     remembers = ("found", "picks")
+    found: Found
+    #: The gathers of the start, if there are traces.
+    before: Any
 
     def __init__(self, config: Config, table: Any, say: Say, start: Model | None = None) -> None:
         super().__init__(config, table, say)
@@ -104,8 +107,8 @@ class Reflection(Method):
     def reshape(self, space: Any, coefficients: Any, stage: Stage) -> MediumSpace:
         if stage.number <= 1:
             return space
-        medium, self.moved = on_host(_medium_and_horizons(space, coefficients))
-        self._measure(self.start._replace(medium=medium), self.moved)
+        medium, horizons = on_host(_medium_and_horizons(space, coefficients))
+        self._measure(self.start._replace(medium=medium), horizons)
         return self._through_horizons(space, medium)
 
     def _measure(self, model: Model, horizons: np.ndarray) -> Any:

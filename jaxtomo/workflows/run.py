@@ -10,7 +10,6 @@ import numpy as np
 from jaxtomo.io.checkpoint import Checkpoint, require_same
 from jaxtomo.io.models import save_model
 from jaxtomo.io.run_folder import CHECKPOINT, RunFolder
-from jaxtomo.io.segy_out import write_traces
 from jaxtomo.io.table import Table, write_table
 from jaxtomo.model.anisotropy import TTI, speed
 from jaxtomo.model.medium import Model
@@ -21,11 +20,11 @@ from jaxtomo.report.models import truth_plot
 from jaxtomo.workflows.config import Config
 from jaxtomo.workflows.config_file import identity, input_files
 from jaxtomo.workflows.inversion import Inversion, Inverted
+from jaxtomo.workflows.layering import describe_layers
 from jaxtomo.workflows.method import Outcome
 from jaxtomo.workflows.problem import Problem
 from jaxtomo.workflows.publish import Notes, publish
 from jaxtomo.workflows.schedule import INTERRUPTED, NOT_FINITE, OUT_OF_ITERATIONS
-from jaxtomo.workflows.spaces import describe_layers
 from jaxtomo.workflows.trust import Appraisal
 
 STATUS = {OUT_OF_ITERATIONS: "iteration limit", NOT_FINITE: "not finite"}
@@ -61,7 +60,7 @@ def run(config: Config, out: Path, overwrite: bool = False, resume: bool = False
         if method.config.synthetic is not None and isinstance(method.table, Table):
             write_table(out / f"picks{suffix}.csv", method.table.columns)
         elif method.config.synthetic is not None:
-            write_traces(out / "shots.sgy", *method.table[1:4], method.table.read(slice(None)))
+            method.table.write(out / "shots.sgy")
         for name, write in own.files.items():
             write(out / name)
         if k > 1:

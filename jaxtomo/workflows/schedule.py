@@ -113,7 +113,7 @@ class ByScale(NamedTuple):
 class Passes(NamedTuple):
     """Equal stages, each with new picks. Gridded changes wait until the layers have settled."""
 
-    count: int
+    passes: int
     iterations: int
     weight: float
 
@@ -124,10 +124,10 @@ class Passes(NamedTuple):
         settled = len(done) > 1 and abs(done[-1].misfit / done[-2].misfit - 1) < QUICK
         if settled and gridded:
             return "another migration no longer changes the fit"
-        if len(done) == self.count:
+        if len(done) == self.passes:
             return "all of reflection.migrations are done"
-        share = (len(done) + 1) * self.iterations // self.count - len(done) * self.iterations // self.count
-        scales = None if gridded or settled or len(done) >= self.count // 2 else ()
+        share = (len(done) + 1) * self.iterations // self.passes - len(done) * self.iterations // self.passes
+        scales = None if gridded or settled or len(done) >= self.passes // 2 else ()
         return Stage(f"migration {len(done) + 1}", self.weight, share, scales, tolerance=TOLERANCE)
 
 

@@ -13,13 +13,13 @@ from jaxtomo.errors import InputError, suggestion
 from jaxtomo.io.columns import Reading
 from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.limits import require_nodes
-from jaxtomo.io.model_files import read_model
+from jaxtomo.io.model_files import model_format, read_model
 from jaxtomo.io.model_formats import Layout
 from jaxtomo.io.public import EXAMPLE, locate, marmousi_vti_start
 from jaxtomo.io.table import Table
 from jaxtomo.model.anisotropy import TTI, fault, speed
 from jaxtomo.model.examples import STARTS
-from jaxtomo.model.grid import Grid, covering
+from jaxtomo.model.grid import Grid, Lengths, covering
 from jaxtomo.model.medium import Model
 from jaxtomo.model.surface import below_ground, through
 from jaxtomo.workflows.config import Config, Data, choose
@@ -48,6 +48,16 @@ def given_model(path: Path, config: Config) -> Model:
     return model
 
 
+def settle_start(config: Config) -> None:
+    """A ``start.model`` that is a table with no x is a list of layers."""
+    keys = config.start
+    if keys.model is None or keys.layers is not None or keys.model.startswith(EXAMPLE):
+        return
+    path = locate(keys.model)
+    if model_format(path, Layout(**config.model_file.model_dump())) == ".csv" and not read_picks(path).has("x"):
+        keys.model, keys.layers = None, keys.model
+
+
 def given_start(config: Config) -> Model | None:
     """The model that ``start.model`` names."""
     keys = config.start
@@ -63,9 +73,7 @@ def given_start(config: Config) -> Model | None:
     return starts[name]()
 
 
-def choose_grid(
-    config: Config, z: Sequence[float], x: Sequence[float], spacing: Sequence[float], say: Callable[[str], None]
-) -> Grid:
+def choose_grid(config: Config, z: Lengths, x: Lengths, spacing: Lengths, say: Callable[[str], None]) -> Grid:
     """The grid over the ranges z and x, unless the config gives others. It is centred on x."""
     keys = config.grid
     if keys._others is not None:

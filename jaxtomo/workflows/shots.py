@@ -11,6 +11,7 @@ from jaxtomo.errors import InputError
 from jaxtomo.imaging.filters import ricker
 from jaxtomo.imaging.kirchhoff import Kirchhoff
 from jaxtomo.io.segy import SeismicFile
+from jaxtomo.io.segy_out import write_traces
 from jaxtomo.model.anisotropy import speed
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
@@ -47,6 +48,10 @@ class Shots(NamedTuple):
     @property
     def offsets(self) -> np.ndarray:
         return abs(self.sources - self.receivers)[:, 1]
+
+    def write(self, path: Path) -> None:
+        """As SEG-Y. The traces must have no delays of their own."""
+        write_traces(path, self.sources, self.receivers, self.t, self.read(slice(None)))
 
     def holding(self, traces: np.ndarray) -> "Shots":
         """With these samples, in memory."""

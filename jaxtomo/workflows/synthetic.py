@@ -60,7 +60,8 @@ def spread(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
     """The source and receiver of each trace, for evenly spread shots into a fixed line or well."""
     left, right = model.grid.x[[0, -1]]
     step = keys.receiver_spacing or (right - left) / 60
-    positions = np.linspace(*(keys.shot_range or (left, right)), keys.shots)
+    first, last = keys.shot_range or (left, right)
+    positions = np.linspace(first, last, keys.shots)
     if keys.well is not None:
         top, bottom = keys.well_depths or (model.grid.z[0] + step, model.grid.z[-1])
         shots, depths = (

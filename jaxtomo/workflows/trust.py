@@ -60,17 +60,16 @@ class Appraisal:
             raise InputError(f"trust.hidden: hides {hidden.sum()} of {len(hidden)} picks; choose another share")
         misfits = [float(np.sqrt(np.mean(residuals[rows] ** 2))) for rows in (hidden, ~hidden)]
         outcome.summary |= {"hidden": int(hidden.sum()), "hidden_misfit": misfits[0]}
-        finding = f"Hidden from the inversion: {hidden.sum()} picks. Their misfit is {misfits[0]:.3g}, the rest's {misfits[1]:.3g}."
+        finding = f"Hidden: {hidden.sum()} picks. Their misfit is {misfits[0]:.3g}, and the rest's {misfits[1]:.3g}."
         if (rows := self.main.rows(inputs.data[0])) is not None:
             columns = outcome.columns
             columns["hidden"] = np.isin(np.arange(len(columns["used"])), rows[hidden])
             scored, columns["used"] = columns["used"] & columns["hidden"], columns["used"] & ~columns["hidden"]
             if "sx" in columns:
                 misses = self.main.table.numbers("t") - columns["t_pred"]
-                outcome.summary["hidden_rms"], outcome.summary["rms"] = (
-                    float(np.sqrt(np.mean(misses[each] ** 2))) for each in (scored, columns["used"])
-                )
-                finding += f" In time that is {duration(outcome.summary['hidden_rms'])} against {duration(outcome.summary['rms'])} RMS."
+                unseen, seen = (float(np.sqrt(np.mean(misses[each] ** 2))) for each in (scored, columns["used"]))
+                outcome.summary |= {"hidden_rms": unseen, "rms": seen}
+                finding += f" In time that is {duration(unseen)} against {duration(seen)} RMS."
         outcome.findings.append(finding)
 
     def _resolve(self, outcome: Outcome, inverted: Inverted) -> None:

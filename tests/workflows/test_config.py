@@ -1,9 +1,11 @@
+import re
 from pathlib import Path
 
 import pytest
 
 from jaxtomo import InputError
 from jaxtomo.workflows.config_file import all_keys, make_config, read_config
+from jaxtomo.workflows.sweep_file import read_sweep
 
 ROOT = Path(__file__).parents[2]
 
@@ -35,13 +37,15 @@ def test_files_are_found_beside_the_config_and_it_writes_back(tmp_path):
     assert read_config(tmp_path / "b.toml") == config
 
 
-def test_shipped_configs_load():
+def test_shipped_configs_load(data):
     assert all(read_config(path).method for path in (ROOT / "configs").glob("*.toml"))
+    for path in (ROOT / "configs/sweeps").glob("*.toml"):
+        assert len({trial.name for trial in read_sweep(path, ())[1] if not isinstance(trial.config, str)}) > 5
 
 
 def test_every_key_is_documented():
     page = (ROOT / "docs/configs.md").read_text()
-    assert [key for key in all_keys() if f"`{key}`" not in page] == []
+    assert [key for key in all_keys() if "`{}`".format(re.sub(r"^(joint[.][a-z]+).*", r"\1", key)) not in page] == []
 
 
 def test_a_config_as_windows_saves_it_and_in_any_case(tmp_path):

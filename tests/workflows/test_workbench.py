@@ -3,6 +3,7 @@
 import csv
 import errno
 import os
+import shlex
 import shutil
 import signal
 import socket
@@ -170,7 +171,8 @@ def test_two_processes_give_one_processs_gradient(whole, tmp_path):
     # The first step is along the gradient.
     command = ["run", str(whole[0]), "--set=optimizer.iterations=1"]
     assert jaxtomo(*command, "--out", "one") == 0
-    each = f"{sys.executable} -m jaxtomo {' '.join(command)} --coordinator 127.0.0.1:7000 --bind 127.0.0.1:7000 --processes 2"
+    joined = "--coordinator 127.0.0.1:7000 --bind 127.0.0.1:7000 --processes 2"
+    each = shlex.join([sys.executable, "-m", "jaxtomo", *command, *joined.split()])
     script = f"ip link set lo up; {each} --process 1 --out second & {each} --process 0 --out first && wait $!"
     # A namespace of its own hides the host's name, which gloo looks up.
     hosts = tmp_path / "hosts"
@@ -181,3 +183,9 @@ def test_two_processes_give_one_processs_gradient(whole, tmp_path):
     assert jaxtomo(*command, "--out", "start", optimizer__iterations=0) == 0
     one, two, start = (np.load(f"{name}/model.npz")["v"] for name in ("one", "first", "start"))
     assert abs(two - one).max() < 1e-3 * abs(one - start).max() and not Path("second").exists()
+
+
+def test_a_layered_start_from_a_table(whole, tmp_path):
+    write_csv(tmp_path / "layers.csv", depth=[0, 5], v=[600, 900], gradient=[0, 10])
+    assert jaxtomo("run", whole[0], "--out", "run", start__model="layers.csv", optimizer__iterations=0) == 0
+    np.testing.assert_allclose(np.load("run/model.npz")["v"][[0, 4, 5, 15], 7], [600, 600, 900, 1000], rtol=1e-5)
