@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtomo.imaging.summation import RAMP
 from jaxtomo.imaging.tracking import peak, read
 
-# The scan covers offsets up to this many depths, and moveouts up to this share of the depth.
-LONGEST, WIDEST = 2.6, 0.25
+# The scan covers moveouts up to this share of the depth.
+WIDEST = 0.25
 FEWEST = 3
 
 
@@ -21,15 +22,16 @@ class Scan(NamedTuple):
     semblance: float
 
 
-def scan(gather: np.ndarray, step: float, offsets: np.ndarray, z0: float, wave: float, top: float = 0.0) -> Scan:
+def scan(gather: np.ndarray, step: float, offsets: np.ndarray, z0: float, wave: float, top: float, mute: float) -> Scan:
     """The event near depth ``z0`` of a gather ``[z, offset]``, whose rows are ``step`` metres apart.
 
-    ``wave`` is its vertical wavelength and ``top`` the depth of the sensors. After the scan each offset
-    is picked at its own peak beside the best curve, since two coefficients cannot hold all moveout.
+    ``wave`` is its vertical wavelength and ``top`` the depth of the sensors. Offsets in the ramp of the
+    ``mute`` are not used, since it shifts their peaks. After the scan each offset is picked at its own peak
+    beside the best curve, since two coefficients cannot hold all moveout.
     """
     z0, depths = z0 - top, np.full(len(offsets), np.nan)
     seen = abs(read(gather, np.linspace(0.85, 1.15, 16)[:, None] * z0 / step + top / step, np.arange(len(offsets))))
-    live = np.flatnonzero((offsets <= LONGEST * z0) & (seen.max(0) > 0.03 * seen.max()))
+    live = np.flatnonzero(((1 + RAMP) * offsets <= mute * (z0 - wave / 2)) & (seen.max(0) > 0.03 * seen.max()))
     if len(live) < FEWEST:
         return Scan(depths, 0.0)
     h = offsets[live] / 2

@@ -136,6 +136,14 @@ def _both_ways(tables: Array, grid: Grid, sources: Sensors, receivers: Sensors, 
     return jax.tree.map(jnp.add, arrival(tables, grid, sources, points), arrival(tables, grid, receivers, points))
 
 
+def _continued(tables: Array, grid: Grid, sensors: Sensors, points: Array, lift: Array) -> tuple[Array, Array]:
+    """Time and its gradient at points, from those one and two lifts above. The square of time is nearly a parabola."""
+    high, low = (arrival(tables, grid, sensors, points - k * lift) for k in (2, 1))
+    upper, lower = (2 * each.time[:, None] * each.time_gradient for each in (high, low))
+    time = jnp.sqrt(jnp.maximum(low.time**2 + ((1.5 * lower - 0.5 * upper) * lift).sum(1), 1e-12))
+    return time, (lower - upper / 2) / time[:, None]
+
+
 @jax.jit
 def _demigrated(
     medium: Any, terrain: Terrain, solved: Any, points: Array, near: Array, offsets: Array, dips: Array, trust: Array
@@ -149,13 +157,9 @@ def _demigrated(
     lift, probe, normal = (jnp.repeat(each, shape[1], axis=0) for each in (lifts, probes, normal))
     points, offsets = points.reshape(-1, 2), offsets.ravel()
 
-    # The rays of a pick, continued from above to where it was imaged.
-    def slowness_at(ends: list[Sensors], points: Array) -> list[Array]:
-        high, low = ([arrival(tables, grid, end, points - k * lift).time_gradient for end in ends] for k in (2, 1))
-        return [2 * b - a for a, b in zip(high, low, strict=True)]
-
     def lean(x: Array) -> Array:
-        return sum(slowness_at([place(on_line(stations, end), stations) for end in (x, x - offsets)], points))  # type: ignore[return-value]
+        ends = (place(on_line(stations, end), stations) for end in (x, x - offsets))
+        return jnp.add(*(_continued(tables, grid, end, points, lift)[1] for end in ends))
 
     source, found = specular_sources(lean, stations, dips.ravel(), offsets)
     positions = [on_line(stations, x) for x in (source, source - offsets)]
@@ -168,8 +172,9 @@ def _demigrated(
         )
 
     times = sum(jax.vmap(migrated)(position, points) for position in positions)
-    down, up = slowness_at(ends, probe + lift)
-    bends = ((down + up - _both_ways(tables, grid, ends[0], ends[1], probe).time_gradient) * lift).sum(1) / 2
+    (there, down), (back, up) = (_continued(tables, grid, end, probe + lift, lift) for end in ends)
+    above = _both_ways(tables, grid, ends[0], ends[1], probe)
+    bends = there + back - above.time - (above.time_gradient * lift).sum(1)
     cosines = [(ray * normal).sum(1) / jnp.linalg.norm(ray, axis=1) for ray in (down, up)]
     fastest = jnp.broadcast_to(medium.vhor if isinstance(medium, TTI) else medium, grid.shape)
     gain = interpolate(fastest, (probe + 2 * lift) / spacing) / interpolate(fastest, probe / spacing)

@@ -14,7 +14,7 @@ from jaxtomo.model.layers import beneath, blend, shares, tilt_normal_to
 from jaxtomo.optimize.media import MediumSpace, valid_delta, within
 
 #: What unit coefficients change: vp0, its gradients in z and x across the grid's depth (all relative), ε and δ.
-GAINS = np.array([0.15, 0.3, 0.1, 0.1, 0.1])
+GAINS = (0.15, 0.3, 0.1, 0.1, 0.1)
 NEWTON_STEPS = 2
 
 
@@ -61,7 +61,7 @@ class LayeredSpace(MediumSpace):
 
     def table(self, coefficients: Sequence[Any]) -> Any:
         """``values`` after these coefficients."""
-        change, depth = self.free * GAINS * coefficients[-1].reshape(-1, 5), self.space.grid.extent[0]
+        change, depth = self.free * np.array(GAINS) * coefficients[-1].reshape(-1, 5), self.space.grid.extent[0]
         velocity = self.values[:, :1] * np.array([1, 1 / depth, 1 / depth, 0, 0])
         return self.values + change * (velocity + np.array([0, 0, 0, 1, 1]))
 

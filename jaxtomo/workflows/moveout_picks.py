@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtomo.errors import InputError
-from jaxtomo.imaging.semblance import LONGEST, scan
+from jaxtomo.imaging.semblance import scan
 from jaxtomo.imaging.tracking import snap, track
 from jaxtomo.io.table import Table
 from jaxtomo.model.anisotropy import TTI, speed
@@ -99,7 +99,7 @@ class Picker(Events):
         self.config, self.start, self.say, self.shots = config, start, say, shots.placed(start, say)
         if config.migration.datums is not None:
             raise InputError("migration.datums: has no meaning for the method reflection")
-        choose(config.migration, mute=LONGEST)
+        choose(config.migration, mute=3.2)
         self.imaging = Imaging.of(config.migration, start, self.shots, say)
         self.offsets, self.frequency = self.imaging.centres(self.shots), PEAK * shots.highest_frequency()
         if len(self.offsets) < 4:
@@ -182,7 +182,9 @@ class Picker(Events):
             top, z0 = self.ground[column] - grid.z[0], horizons[k, column] - grid.z[0]
             if top + waves[k, column] < z0 < grid.extent[0]:
                 gather = self.signs[k] * gathers[:, :, column].T
-                best = scan(gather, grid.spacing[0], self.offsets, z0, waves[k, column], top)
+                best = scan(
+                    gather, grid.spacing[0], self.offsets, z0, waves[k, column], top, self.imaging.options["mute"]
+                )
                 if best.semblance >= (self.config.reflection.semblance or 0):
                     picked[event] = np.where(best.depths < grid.extent[0], grid.z[0] + best.depths, np.nan)
         self._margins = np.sqrt(waves * height)[self.reflector, self._columns]

@@ -69,7 +69,8 @@ class FitToError(NamedTuple):
             return Stage(f"weight {self.weight:.3g}", self.weight, share, tolerance=TOLERANCE)
         misfits = [start] + [stage.misfit for stage in done]
         gain = 1 - misfits[-1] / misfits[-2] if done and misfits[-2] > 0 else 1.0
-        if misfits[-1] <= CLOSEST or (misfits[-1] <= 1 and gain < QUICK and len(done) > 1):
+        quick = QUICK + NOISE_FITTED / self.picks
+        if misfits[-1] <= CLOSEST or (misfits[-1] <= 1 and gain < quick and len(done) > 1):
             return "the data are fitted to their error" if done else "the start already fits the data to their error"
         if (gain < SLOW and len(done) > 2) or len(done) >= MAX_STAGES:
             return "less regularisation no longer improves the fit"
@@ -150,3 +151,5 @@ RELAXATION = 2.5
 CLOSEST = 0.6
 QUICK = 0.08
 SLOW = 0.025
+# A stage fits the noise of about twice this many picks, which counts where there are few.
+NOISE_FITTED = 8

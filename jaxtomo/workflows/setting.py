@@ -135,7 +135,7 @@ def choose_start(
 
 def require_within(sensors: np.ndarray, given: Model) -> None:
     """Refuse a starting model that sensors lie well above or under, as when depth and elevation are confused."""
-    (top, bottom), slack = given.grid.z[[0, -1]], max(given.grid.spacing[0], 0.1 * given.grid.extent[0])
+    (top, bottom), slack = given.grid.z[[0, -1]], 0.1 * given.grid.extent[0]
     if sensors[:, 0].min() < top - slack or sensors[:, 0].max() > bottom + slack:
         raise InputError(
             f"start.model: covers z = {top:g} to {bottom:g} m, but the sensors lie at z = {sensors[:, 0].min():g} to "

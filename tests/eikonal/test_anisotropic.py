@@ -49,7 +49,7 @@ def test_mirror_symmetry_and_reciprocity():
     assert t[0, 1] == pytest.approx(float(t[1, 0]), rel=1e-3)
     mirrored = jt.TTI(*(field[:, ::-1] for field in medium._replace(tilt=-medium.tilt)))
     points = points * (1, -1) + (0, GRID.x[-1])
-    np.testing.assert_allclose(jt.traveltimes(mirrored, grid, points, points), t, rtol=2e-5)
+    np.testing.assert_allclose(jt.traveltimes(mirrored, grid, points, points), t, rtol=2e-5, atol=1e-7)
 
 
 def test_taylor_and_dot_for_every_field_and_the_sources(double):

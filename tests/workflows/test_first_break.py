@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -118,8 +119,8 @@ def test_mistakes_get_one_message(tmp_path, capsys, options, keys, message):
 
 def test_a_field_line_from_the_shell(data, tmp_path):
     command = [sys.executable, "-m", "jaxtomo", "invert", data / "field/schilthorn.sgt", "--out", tmp_path]
-    done = subprocess.run(
-        [*command, "--set=data.error=0.0005", "--set=grid.spacing=[0.5,1]"], capture_output=True, text=True, check=True
-    )
+    settings = os.environ | {"JAX_NUM_CPU_DEVICES": "2", "XLA_FLAGS": ""}
+    command += ["--set", "data.error=0.0005"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, env=settings)
     assert "25 of 620 picks have zero offset" in done.stdout and not done.stderr
     assert summary(tmp_path)["rms"] < 0.0008

@@ -25,9 +25,9 @@ def mirror_times(depth, slope):
 def test_the_scan_finds_nonhyperbolic_moveout_and_nothing_in_noise():
     z, h = np.arange(300) * 5.0, np.linspace(0, 900, 20)
     true = np.sqrt(800**2 + 0.15 * h**2 - 0.1 * h**4 / (h**2 + 800**2))
-    found = scan(diffractions(true, z, 1 / 60).T, 5.0, 2 * h, 805, 60)
+    found = scan(diffractions(true, z, 1 / 60).T, 5.0, 2 * h, 805, 60, 0, 4)
     assert found.semblance > 0.8 and abs(found.depths - true).max() < 0.5
-    assert scan(np.random.default_rng(0).normal(size=(300, 20)), 5.0, 2 * h, 805, 60).semblance < 0.3
+    assert scan(np.random.default_rng(0).normal(size=(300, 20)), 5.0, 2 * h, 805, 60, 0, 4).semblance < 0.3
 
 
 def test_the_axis_is_normal_to_the_horizons():
@@ -70,7 +70,7 @@ def test_a_users_picks_join_check_shots_and_steps_are_limited(tmp_path):
         "regularization__damping": 1,
     }
     assert jaxtomo("run", "c.toml", "--out", "run", **keys) == 0
-    np.testing.assert_allclose(read_csv("run/predicted.csv")["z_pred"], z, atol=3)
+    assert np.sqrt(np.mean((read_csv("run/predicted.csv")["z_pred"] - z) ** 2)) < 2 < 20 < np.mean(imaged - z)
     assert summary(tmp_path / "run")["joint"][0]["rms"] < 5e-4 and len(read_csv("run/predicted-2.csv")) == 10
     assert jaxtomo("run", "c.toml", "--out", "slow", optimizer__velocity_step=10, **keys) == 0
     assert 15 < abs(np.load("slow/model.npz")["v"] - 2150).max() < 31

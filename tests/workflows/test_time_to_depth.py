@@ -4,7 +4,7 @@ from commands import jaxtomo, read_csv, summary, write_csv
 
 import jaxtomo as jt
 from jaxtomo.io.inputs import read_picks
-from jaxtomo.workflows.config import make_config
+from jaxtomo.workflows.config_file import make_config
 from jaxtomo.workflows.time_section import Velocities, dix_section
 
 HANDVEL = "HANDVEL 100\n0 1500 1000 1800\n2000 2200\nHANDVEL 300 9\n0 1500 1000 1900 2000 2300\n"
@@ -33,7 +33,7 @@ def lens(tmp_path_factory):
     return path, velocity
 
 
-@pytest.mark.parametrize("keys", [{}, {"optimizer__name": "gauss-newton", "optimizer__iterations": 80}], ids=str)
+@pytest.mark.parametrize("keys", [{}, {"optimizer__name": "gauss-newton", "optimizer__inner_iterations": 25}], ids=str)
 def test_a_lens_comes_out_better_than_by_dix(lens, tmp_path, keys):
     assert jaxtomo("invert", lens[0], "--out", tmp_path, grid__spacing="[40,50]", **keys) == 0
     stored = np.load(tmp_path / "model.npz")

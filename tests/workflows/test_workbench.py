@@ -76,8 +76,15 @@ def test_a_killed_run_resumes_unless_its_data_changed(whole, tmp_path, capsys):
     np.testing.assert_allclose(np.load("run/model.npz")["v"], whole[1], rtol=1e-5)
 
 
+@pytest.fixture(scope="module")
+def converged(whole):
+    """At a weight for which the optimiser converges, so that rounding is not amplified."""
+    assert jaxtomo("run", whole[0], "--out", folder := whole[0].with_name("converged"), regularization__weight=5) == 0
+    return np.load(folder / "model.npz")["v"]
+
+
 @pytest.mark.parametrize("change", ["mirrored", "moved", "shuffled", "on the map"])
-def test_the_same_line_gives_the_same_model(whole, tmp_path, change):
+def test_the_same_line_gives_the_same_model(converged, tmp_path, change):
     config, picks = configured(tmp_path), columns()
     for end in "sr":
         x = picks[f"{end}x"]
@@ -88,9 +95,8 @@ def test_the_same_line_gives_the_same_model(whole, tmp_path, change):
         }.get(change, {})
     order = np.random.default_rng(0).permutation(126) if change == "shuffled" else np.arange(126)
     write_csv(tmp_path / "p.csv", **{name: values[order] for name, values in picks.items()})
-    assert jaxtomo("run", config, "--out", "run") == 0
-    v, lit = (np.load("run/model.npz")[name][:, :: -1 if change == "mirrored" else 1] for name in ("v", "coverage"))
-    assert np.median(abs(v / whole[1] - 1)[lit > 0]) < 0.003
+    assert jaxtomo("run", config, "--out", "run", regularization__weight=5) == 0
+    assert abs(np.load("run/model.npz")["v"][:, :: -1 if change == "mirrored" else 1] / converged - 1).mean() < 0.003
 
 
 def test_no_regularisation_stays_within_bounds(whole):
