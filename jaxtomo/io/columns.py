@@ -13,6 +13,8 @@ from jaxtomo.model.line import project
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
+#: No ground is this high, in metres, so such a y is a northing.
+HIGHEST = 10_000.0
 UNITS = {
     "length": METRES,
     "time": SECONDS,
@@ -25,7 +27,7 @@ UNITS = {
 KINDS = {
     name: kind
     for kind, names in {
-        "length": "sx sy sz rx ry rz x y z offset rnip depth selev relev",
+        "length": "sx sy sz rx ry rz x y z offset rnip depth selev relev s_east s_north r_east r_north",
         "time": "t err t0",
         "slope": "ps pr p",
         "curvature": "m",
@@ -42,7 +44,8 @@ _ALIASES |= {
     for word in words.split()
     for given, axis in {"x": "x", "y": "y", "z": "z", "depth": "z", "elev": "elev", "elevation": "elev"}.items()
 }
-_SPELLINGS = {"sec": "s", "seconds": "s", "msec": "ms", "feet": "ft", "metres": "m", "meters": "m", "degrees": "deg"}
+_SPELLINGS = {"sec": "s", "second": "s", "feet": "ft", "foot": "ft", "metre": "m", "meter": "m", "degree": "deg"}
+_SPELLINGS |= {"radian": "rad", "milli": "m", "micro": "u", "nano": "n", "kilo": "k", "centi": "c"}
 
 
 class Reading(NamedTuple):
@@ -57,23 +60,28 @@ class Reading(NamedTuple):
     time_step: float | None = None
 
 
-def _spelt(unit: str) -> str:
+def spelt(unit: str) -> str:
+    """A unit as ``UNITS`` has it."""
+    unit = re.sub(r"[ .]s\^?-1$", "/s", unit.strip())
     unit = re.sub(r"[\s^]", "", unit.lower()).translate(str.maketrans({"µ": "u", "μ": "u", "²": "2", "°": "deg"}))
-    return _SPELLINGS.get(unit, unit)
+    words = "|".join(sorted(_SPELLINGS, key=len, reverse=True))
+    return re.sub(rf"({words})(?:s$|s(?=/))?", lambda word: _SPELLINGS[word[1]], unit)
 
 
 def is_unit(text: str) -> bool:
     """Whether a word names a known unit."""
-    return any(_spelt(text) in units for units in UNITS.values())
+    return any(spelt(text) in units for units in UNITS.values())
 
 
 def split_name(header: str) -> tuple[str, str | None]:
     """The known name and the unit in a header such as ``Time [ms]`` or ``t_ms``; any other header is kept whole."""
     match = re.fullmatch(r"(.{1,40}?)\s*(?:[\[(]([^\])]*)[\])]|[_/ ]([^_ ]+))?", header.strip())
+    if header in KINDS:
+        return header, None
     for name, unit in ((header, None), *([(match[1], match[2] or match[3])] if match else [])):
         word = re.sub(r"[\s_]", "", name.lower())
         if (word := _ALIASES.get(word, word)) in KINDS and (unit is None or (match and match[2]) or is_unit(unit)):
-            return word, _spelt(unit) if unit else None
+            return word, spelt(unit) if unit else None
     return header, None
 
 
@@ -83,20 +91,32 @@ def standardized(table: Table, reading: Reading, say: Callable[[str], None]) -> 
     if len(headers) != len(table.columns):
         raise InputError(f"{table.path}: has {len(table.columns)} columns, but data.columns names {len(headers)}")
     named = [split_name(header) for header in headers]
-    names, units = [name for name, _ in named], {name: unit for name, unit in named if unit}
+    # A column that is renamed keeps the unit in its header.
+    stated = [spelt(found[1]) if (found := re.search(r"[\[(]([^\])]+)[\])]$", old)) else None for old in table.columns]
+    names = [name for name, _ in named]
+    units = {
+        name: unit for (name, own), old in zip(named, stated, strict=True) if name in KINDS and (unit := own or old)
+    }
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{table.path}: two columns stand for '{twice[0]}'")
     table = replace(table, columns=dict(zip(names, table.columns.values(), strict=True)), units=units)
+    if table.has("x", "depth") and not table.has("z"):
+        return standardized(table, reading._replace(columns=[re.sub("(?i)depth", "z", h) for h in headers]), say)
     table = _in_si(table, reading, say)
     for end in "sr":
-        if table.has(f"{end}elev") and not table.has(f"{end}z"):
+        depths = reading.vertical == "elevation" and any("depth" in header.lower() for header in headers)
+        if table.has(f"{end}z") and (depths or table.has(f"{end}elev")):
+            raise InputError(
+                f"{table.path}: gives both depth and elevation; keep one column, with z = depth - elevation"
+            )
+        if table.has(f"{end}elev"):
             table.columns[f"{end}z"] = 0.0 - table.numbers(f"{end}elev")
             del table.columns[f"{end}elev"]
         elif reading.vertical == "elevation" and table.has(f"{end}z"):
             table.columns[f"{end}z"] = 0.0 - table.numbers(f"{end}z")
     if reading.vertical == "elevation" and table.has("z"):
         table.columns["z"] = 0.0 - table.numbers("z")
-    return _on_the_line(table, reading, say) if table.has("sx", "sy", "sz", "rx", "ry", "rz", "t") else table
+    return _on_the_line(table, reading, say) if table.has("sx", "sy", "rx", "ry", "t") else table
 
 
 def _in_si(table: Table, reading: Reading, say: Callable[[str], None]) -> Table:
@@ -104,7 +124,7 @@ def _in_si(table: Table, reading: Reading, say: Callable[[str], None]) -> Table:
     time, length = reading.time_unit or "s", reading.length_unit or "m"
     keys |= {"slope": f"{time}/{length}", "curvature": f"{time}/{length}2"}
     velocities, converted = table.has("v", "t") and not table.has("sx"), dict[str, list[str]]()
-    for name in table.columns:
+    for name in sorted(table.columns, key=lambda name: name not in table.units):
         if not UNITS.get(kind := KINDS.get(name, "count")):
             continue
         # A column without a unit takes that of its kind's other columns.
@@ -143,9 +163,14 @@ def _on_the_line(table: Table, reading: Reading, say: Callable[[str], None]) -> 
     points = np.concatenate([np.c_[table.numbers(f"{end}x"), table.numbers(f"{end}y")] for end in "sr"])
     if np.ptp(points[:, 1]) == 0:
         return table
+    if not table.has("sz", "rz") and abs(points[:, 1]).min() < HIGHEST:
+        raise InputError(
+            f"{table.path}: has sy and ry but no sz and rz. If they are heights, call them selev and relev; "
+            "if they are on the map, add sz and rz"
+        )
     along, columns = along_line(points, table.path, say).reshape(2, -1), dict(table.columns)
     for end, x in zip("sr", along, strict=True):
         columns |= {f"{end}x": x, f"{end}_east": columns[f"{end}x"], f"{end}_north": columns.pop(f"{end}y")}
-    if reading.vertical is None:
+    if reading.vertical is None and table.has("sz"):
         say("z is depth, so an elevation counts as negative; if sz and rz are heights, set data.vertical=elevation.")
     return replace(table, columns=columns)

@@ -1,5 +1,6 @@
 """Tables as text or as a spreadsheet, and GeoEAS."""
 
+import contextlib
 import csv
 import itertools
 import re
@@ -21,6 +22,9 @@ SEPARATORS = (";", "\t", "|", ",", None)
 # A spreadsheet's error in the first column is no comment.
 _COMMENT = re.compile(r"\s*(?:```|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
 _ONLY_NUMBERS = re.compile(r'(?=.*\d)(?:[-+\u2212\d.,;|"\s]|(?<=[\d.])[eEdD]|(?i:nan|inf))++')
+# Digits that would not survive as a number, such as 007.
+_LABEL = re.compile(r"(?<![\w.+-])(?:0\d+|\d{16,}|\d+[dD]\d+)(?![\w.])")
+_GEOEAS = re.compile(r"\s*?[^\n]*\n\s*\d{1,4}(?: +\d+)*[ \t]*(?:\n\s*+[^\W\d][^\n,;]*+){2}\n")
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d*)?(?:[eE][-+]?\d+)?(?!\w)")
 
 
@@ -32,6 +36,10 @@ def parse_table(text: str, path: Path, named: bool = False) -> Table:
     top = _header(lines, filled[:HEAD])
     heading = lines[top] if top >= 0 else None  # files that were joined repeat it
     rows = [k for k in filled if k > top and lines[k] != heading and not _COMMENT.match(lines[k])]
+    if heading and (first := re.match(r"([^#,;\t]+)([,;\t])", heading)) and split_name(first[1])[0] not in KINDS:
+        # In a first column of labels, one may start with #.
+        labelled = (k for k in filled if k > top and re.match(r"#\w", lines[k]))
+        rows = sorted({*rows, *(k for k in labelled if lines[k].count(first[2]) == heading.count(first[2]))})
     if not rows:
         raise InputError(f"{path}: holds {'a header but ' * (top >= 0)}no picks")
     header = re.sub(r" +(?=[\[(])", "", lines[top].lstrip("#% ")) if top >= 0 else None
@@ -49,7 +57,18 @@ def parse_table(text: str, path: Path, named: bool = False) -> Table:
     ):
         names = [f"{n} [{u.strip('[]() ')}]" if u.strip("- ") else n for n, u in zip(names, under, strict=True)]
         rows = rows[1:]
-    return table_of(path, names, *columns_of([lines[k] for k in rows], separator, len(names), path, np.add(rows, 1)))
+    body = [lines[k] for k in rows]
+    while not names[-1].strip() and len(names) > len(_split(body[:1], separator, path, rows)[0][0]):
+        names.pop()
+    columns, numbers = columns_of(body, separator, len(names), path, np.add(rows, 1))
+    if (others := [k for k, name in enumerate(names) if split_name(name)[0] not in KINDS]) and any(
+        map(_LABEL.search, body)
+    ):
+        cells = _split(body, separator, path, rows)[0]
+        for k in others:
+            if any(_LABEL.match(row[k].strip()) for row in cells):
+                columns[k] = np.array([row[k].strip() for row in cells], object)
+    return table_of(path, names, columns, numbers)
 
 
 def table_of(path: Path, names: Sequence[str], columns: list[np.ndarray], lines: np.ndarray) -> Table:
@@ -66,7 +85,7 @@ def table_of(path: Path, names: Sequence[str], columns: list[np.ndarray], lines:
 
 def _header(lines: list[str], rows: list[int]) -> int:
     """Of the lines above the first of numbers, the one with most known names, or else the last; -1 for none."""
-    above = next((n for n, k in enumerate(rows) if _ONLY_NUMBERS.fullmatch(lines[k][:2000])), len(rows))
+    above = next((n for n, k in enumerate(rows) if _is_row(lines[k][:2000])), len(rows))
 
     def known(k: int) -> tuple[int, bool]:
         words = re.split(r"[\s,;|\"]+", re.sub(r"[\[(][^\])]{0,20}[\])]", "", lines[k][:2000].lstrip("#% ")))
@@ -79,6 +98,11 @@ def _header(lines: list[str], rows: list[int]) -> int:
     plain = [k for k in rows[:above] if known(k)[1]]
     words = list(itertools.takewhile(lambda k: len(_NUMBER.findall(lines[k][:2000])) < 3, plain))
     return -1 if not words else words[0] if len(words) == len(rows) else words[-1]
+
+
+def _is_row(line: str) -> bool:
+    """Several numbers and nothing else. A date is one."""
+    return bool(_ONLY_NUMBERS.fullmatch(line) and re.search(r'[\d.]"?[,;|\s]', line.strip(" \t,;|")))
 
 
 def _are_units(cells: list[str], names: list[str]) -> bool:
@@ -98,7 +122,7 @@ def _split(
 ) -> tuple[list[list[str]], list[int]]:
     """The cells of each row, and its place among the lines: a quoted cell may run over several."""
     if separator is None:
-        return [line.split() for line in body], list(range(len(body)))
+        return [[cell.strip('"') for cell in line.split()] for line in body], list(range(len(body)))
     reader = csv.reader((line + "\n" for line in body), delimiter=separator, skipinitialspace=True)
     cells, places = [], [0]
     try:
@@ -130,12 +154,9 @@ def columns_of(
             raise InputError(f"{path}, line {line}: has {len(row)} values, but {what} {count} columns")
     raw = [[row[k] for row in cells] for k in range(count)]
     columns = [_numbers_or_text(column) for column in raw]
-    marks = [
-        {mark: next((k for k, cell in enumerate(cells) if mark in cell), None) for mark in ",."}
-        for cells, values in zip(raw, columns, strict=True)
-        if values.dtype != object
-    ]
-    comma, point = (min((k for m in marks if (k := m[mark]) is not None), default=None) for mark in ",.")
+    numeric = ["\n".join(cells) for cells, values in zip(raw, columns, strict=True) if values.dtype != object]
+    firsts = ([text.count("\n", 0, at) for text in numeric if (at := text.find(mark)) >= 0] for mark in ",.")
+    comma, point = (min(min(rows), len(lines) - 1) if rows else None for rows in firsts)
     if comma is not None and point is not None:
         raise InputError(
             f"{path}, line {lines[comma]}: has a comma in a number, and line {lines[point]} a point; either could "
@@ -145,20 +166,15 @@ def columns_of(
 
 
 def _numbers_or_text(cells: list[str]) -> np.ndarray:
-    for marks in ({}, str.maketrans(",\u2212Dd", ".-ee")):
-        try:
-            return np.array([float(cell.translate(marks)) for cell in cells] if marks else list(map(float, cells)))
-        except ValueError:
-            pass
+    plain = "\0".join(cells).translate(str.maketrans(",\u2212Dd", ".-ee")).split("\0")
+    with contextlib.suppress(ValueError):
+        return np.fromiter(map(float, plain), float, len(cells))
     return np.array([cell.strip() for cell in cells], object)
 
 
 def is_geoeas(text: str) -> bool:
     """A title, a count, and a name on a line of its own."""
-    return (
-        re.match(r"\s*[^\n#]*[^\W\d][^\n]*\n\s*\d{1,4}(?: +\d+)*[ \t]*\n\s*[^\W\d][^\n]*\n\s*[^\W\d]", text[:2000])
-        is not None
-    )
+    return _GEOEAS.match(text[:2000]) is not None
 
 
 def parse_geoeas(text: str, path: Path) -> Table:
@@ -166,6 +182,8 @@ def parse_geoeas(text: str, path: Path) -> Table:
     lines = text.split("\n")
     require_rows(path, len(lines) - HEAD)
     rows = [k for k, line in enumerate(lines) if line.strip()]
+    if not re.fullmatch(r"\s*\d{1,4}(?: +\d+)*\s*", lines[rows[1]]):
+        rows.insert(0, 0)  # the title is blank
     count = int(lines[rows[1]].split()[0])
     names, body = [lines[k].strip() for k in rows[2 : 2 + count]], rows[2 + count :]
     if not body or not count or _ONLY_NUMBERS.fullmatch(names[-1]):

@@ -1,5 +1,6 @@
 """The one way in and out for models, in any format."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from jaxtomo.io.netcdf import read_netcdf, write_netcdf
 from jaxtomo.io.rsf import read_rsf, write_rsf
 from jaxtomo.io.segy import SUFFIXES
 from jaxtomo.io.segy_out import write_section
+from jaxtomo.io.table import Table
 from jaxtomo.io.text import read_bytes, replacing
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
@@ -70,8 +72,8 @@ def model_format(path: Path, layout: Layout) -> str:
     return ".npz" if suffix == ".npz" or head[:2] == b"PK" and not is_workbook(path) else ".csv"
 
 
-def read_fields(path: Path, layout: Layout) -> dict[str, np.ndarray]:
-    """All the arrays of a file, in SI units."""
+def read_fields(path: Path, layout: Layout, table: Table | None = None) -> dict[str, np.ndarray]:
+    """All the arrays of a file, in SI units. ``table`` is its content, if that is read already."""
     kind, unit = model_format(path, layout), None
     if kind == ".vtk":
         raise InputError(f"{path}: VTK is written for viewers, and not read")
@@ -80,7 +82,7 @@ def read_fields(path: Path, layout: Layout) -> dict[str, np.ndarray]:
     elif kind in (".sgy", ".bin"):
         arrays = (formats.read_segy if kind == ".sgy" else formats.read_raw)(path, layout)
     elif kind == ".csv":
-        table = read_picks(path)
+        table = read_picks(path) if table is None else table
         arrays, unit = formats.arrays_of_table(table), "m/s" if {"v", "vp0"} & set(table.units) else None
     else:
         arrays = read_arrays(path, ())
@@ -96,6 +98,8 @@ def write_fields(path: Path, arrays: dict[str, np.ndarray], field: str | None, s
     suffix, grid = path.suffix.lower(), grid_of(path, arrays)
     if suffix not in WRITTEN:
         raise InputError(f"{path}: models are written as {', '.join(WRITTEN)}")
+    if suffix != ".npz":  # the names that other formats allow, and no array that holds nothing
+        arrays = {re.sub(r"\W", "_", name): values for name, values in arrays.items() if values.size}
     planes = {name: values for name, values in arrays.items() if values.shape == grid.shape}
     planes |= {name: arrays[name] + np.zeros(grid.shape) for name in _MEDIUM if name in arrays}
     if field is not None and field not in planes:

@@ -55,10 +55,11 @@ def read_segy(path: Path, layout: Layout) -> dict[str, np.ndarray]:
     """One trace for each column."""
     file = SeismicFile.open(path)
     require_nodes(path, len(file) * len(file.t))
-    if layout.spacing is None:
-        if not (axes := stated_axes(file)):
-            raise InputError(f"{path}: SEG-Y has no standard unit of depth; set model_file.spacing=[dz,dx] in metres")
-        layout = layout._replace(spacing=(axes["DZ"], axes["DX"]), origin=layout.origin or (axes["Z0"], axes["X0"]))
+    if axes := stated_axes(file):
+        spacing, origin = (axes["DZ"], axes["DX"]), (axes["Z0"], axes["X0"])
+        layout = layout._replace(spacing=layout.spacing or spacing, origin=layout.origin or origin)
+    elif layout.spacing is None:
+        raise InputError(f"{path}: SEG-Y has no standard unit of depth; set model_file.spacing=[dz,dx] in metres")
     return layout.around(file.read(finite=False).T)
 
 
@@ -73,7 +74,12 @@ def arrays_of_table(table: Table) -> dict[str, np.ndarray]:
     for name, values in table.columns.items():
         if name not in arrays and (values.dtype != object or name in ("v", "vp0", "epsilon", "delta", "tilt")):
             arrays[name] = np.full((len(z), len(x)), np.nan)
-            arrays[name][row, column] = table.numbers(name) if values.dtype == object else values
+            if values.dtype == object:
+                given = ~np.isin(np.char.lower(values.astype(str)), ("", "nan"))
+                part = Table(table.path, {name: values[given]}, table.lines[given])
+                arrays[name][row[given], column[given]] = part.numbers(name)
+            else:
+                arrays[name][row, column] = values
     return arrays
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxtomo.errors import InputError
-from jaxtomo.io.columns import METRES, UNITS, split_name
+from jaxtomo.io.columns import KINDS, UNITS, spelt, split_name
 from jaxtomo.io.limits import require_size
 from jaxtomo.io.text import replacing
 
@@ -22,18 +22,24 @@ def read_netcdf(path: Path) -> tuple[dict[str, np.ndarray], str | None]:
         with warnings.catch_warnings(action="ignore"), netCDF4.Dataset(path.resolve()) as file:
             variables = {n: v for n, v in file.variables.items() if getattr(v.dtype, "kind", "") in tuple("fiub")}
             require_size(path, 8.0 * sum(np.prod(v.shape, dtype=float) for v in variables.values()), 3)
+            across = [axis for name, v in variables.items() if name.lower() == "x" for axis in v.dimensions]
             for name, variable in variables.items():
-                known, units = split_name(name)[0], str(getattr(variable, "units", "")).replace(" s-1", "/s").lower()
-                known = {"depth": "z", "vp": "v"}.get(known, known)
-                values = np.ma.filled(variable[...].astype(np.float64), np.nan)
-                arrays[known] = values.T if variable.ndim == 2 and variable.dimensions[0].lower() == "x" else values
-                if known in ("z", "x"):
-                    upward = getattr(variable, "positive", "") == "up"
-                    arrays[known] = METRES.get(units, 1.0) * (0.0 - values if upward else values)
-                elif known == "tilt" and units.startswith("deg"):
-                    arrays[known] = np.radians(arrays[known])
-                elif known in ("v", "vp0") and units in UNITS["velocity"]:
-                    unit = units
+                known = {"depth": "z", "vp": "v"}.get(known := split_name(name)[0], known)
+                values, units = (
+                    np.ma.filled(variable[...].astype(np.float64), np.nan),
+                    str(getattr(variable, "units", "")),
+                )
+                arrays[known] = values.T if variable.ndim == 2 and variable.dimensions[0] in across else values
+                kind = KINDS["dip" if known == "tilt" else known] if known in ("z", "x", "v", "vp0", "tilt") else None
+                if kind is not None and units.strip() not in ("", "1"):
+                    if (units := spelt(units)) not in UNITS[kind]:
+                        raise InputError(f"{path}: {name}: '{units}' is not a unit of {kind}")
+                    unit = "m/s" if kind == "velocity" else unit
+                    arrays[known] = arrays[known] * (
+                        UNITS[kind][units] / (UNITS[kind]["rad"] if known == "tilt" else 1)
+                    )
+                if known == "z" and getattr(variable, "positive", "") == "up":
+                    arrays[known] = 0.0 - arrays[known]
             arrays["format_version"] = np.array(getattr(file, "jaxtomo_format_version", 1), float)
     except InputError:
         raise
@@ -45,11 +51,11 @@ def read_netcdf(path: Path) -> tuple[dict[str, np.ndarray], str | None]:
 
 
 def write_netcdf(path: Path, arrays: dict[str, np.ndarray], version: int) -> None:
-    """Every array, in the classic format that needs no HDF5 to read."""
-    from scipy.io import netcdf_file
+    """Every array."""
+    import netCDF4
 
     shape = len(arrays["z"]), len(arrays["x"])
-    with replacing(path) as partial, netcdf_file(partial, "w", version=2) as file:
+    with replacing(path) as partial, netCDF4.Dataset(partial.resolve(), "w", format="NETCDF3_64BIT_OFFSET") as file:
         file.jaxtomo_format_version = version
         for name, values in arrays.items():
             axes = [f"{name}_{k}" for k in range(values.ndim)]
@@ -60,7 +66,7 @@ def write_netcdf(path: Path, arrays: dict[str, np.ndarray], version: int) -> Non
             for axis, size in zip(axes, values.shape, strict=True):
                 if axis not in file.dimensions:
                     file.createDimension(axis, size)
-            variable = file.createVariable(name, "d", axes)
+            variable = file.createVariable(name, "f8", axes)
             variable[...] = values
             if name in _UNITS:
                 variable.units = _UNITS[name]

@@ -2,26 +2,25 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from jaxtomo.errors import InputError
-from jaxtomo.io.columns import along_line, split_name
+from jaxtomo.io.columns import HIGHEST, along_line, split_name
 from jaxtomo.io.delimited import columns_of, table_of
 from jaxtomo.io.limits import require_rows
 from jaxtomo.io.table import Table
 
 ENDS = ("sx", "sz", "rx", "rz")
-# No ground is this high, so such a y is a northing.
-HIGHEST = 10_000.0
+HEIGHTS = ("h", "height", "elev", "elevation")
 
 
 def is_sgt(text: str) -> bool:
-    """Whether the first line of numbers is a lone count."""
-    return (
-        re.match(r"(?:[ \t]*+(?:(?:#|[^\W\d])[^\n]*+)?\n)*+[ \t]*+\d++[ \t]*+(?:#[^\n]*+)?(?:\n|$)", text) is not None
-    )
+    """Whether the first line of numbers is a lone count, and not a year above a table."""
+    counted = re.match(r"(?:[ \t]*+(?:(?:#|[^\W\d])[^\n]*+)?\n)*+[ \t]*+\d++[ \t]*+(?:#[^\n]*+)?(?:\n|$)", text)
+    return counted is not None and not re.search(r"(?i)\bsx\b", text[counted.end() : counted.end() + 200])
 
 
 class _Blocks:
@@ -56,9 +55,10 @@ class _Blocks:
         for k in range(first + 1, block[0]):
             words = re.sub(r"\s+(?=[\[(])", "", self.lines[k].replace("#", " ").lower()).split()
             known = {split_name(word)[0] for word in words}
-            if needed <= known and len(known & {*default, "x"}) >= len(words) / 2:
+            familiar = len(known & set(default)) >= len(words) / 2
+            if needed <= known and (familiar or len(words) == len(self.data[block[0]].split())):
                 names = words
-            elif len(needed & known) > 1:
+            elif familiar and len(needed & known) > 1:
                 raise InputError(
                     f"{self.path}, line {k + 1}: the header of the {what} has no column '{min(needed - known)}'"
                 )
@@ -111,7 +111,10 @@ def parse_sgt(text: str, path: Path, say: Callable[[str], None]) -> Table:
 def _coordinates(block: Table) -> np.ndarray:
     if units := [name for name in block.columns if split_name(name)[1] not in (None, "m")]:
         raise InputError(f"{block.path}: gives positions as '{units[0]}'; leave the unit out, and set data.length_unit")
-    block = Table(block.path, {split_name(name)[0]: values for name, values in block.columns.items()}, block.lines)
+    names = ["z" if name in HEIGHTS else split_name(name)[0] for name in block.columns]
+    if len(names) > 1 and not {"y", "z"} & set(names):
+        raise InputError(f"{block.path}: the positions' column '{names[-1]}' is unknown; call the height y or z")
+    block = Table(block.path, dict(zip(names, block.columns.values(), strict=True)), block.lines)
     return np.stack([block.numbers(name, 0.0) for name in "xyz"], axis=-1)
 
 
@@ -130,6 +133,10 @@ def sgt_text(table: Table) -> str:
     places = {point: k for k, point in reversed(list(enumerate(map(tuple, points.tolist()), 1)))}
     index = np.reshape([places[point] for point in map(tuple, ends.tolist())], (2, -1))
     more = [name for name in table.columns if name not in (*ENDS, "s", "g")]
+    own = {name: table.columns[name] for name in "sg" if table.has(name) and table.positions is None}
+    if any((values != index["sg".index(name)]).any() for name, values in own.items()):
+        table = replace(table, columns=table.columns | {f"{name}_given": values for name, values in own.items()})
+        more += [f"{name}_given" for name in own]
     if text := [name for name in more if table.columns[name].dtype == object or len(name.split()) > 1 or "#" in name]:
         raise InputError(f"{table.path}: .sgt cannot hold the column '{text[0]}', which has text or blanks; use .csv")
     rows = zip(*index.tolist(), *(table.numbers(name.lower()).tolist() for name in more), strict=True)

@@ -54,6 +54,8 @@ class Table:
         values = next(values for key, values in self.columns.items() if key.lower() == name)
         if values.dtype == np.float64 and np.isfinite(values).all():
             return values
+        if name == "valid" and set(words := [str(cell).lower() for cell in values]) <= {"true", "false"}:
+            return 1.0 * (np.array(words) == "true")
         # A column stays text for some cell that is no number even with a decimal comma: that is the one to name.
         cells = (re.sub(r"^(-?\d*),(\d+)$", r"\1.\2", str(cell)) for cell in values)
         return np.array([number(cell, self.path, line, name) for cell, line in zip(cells, self.lines, strict=True)])
@@ -68,8 +70,8 @@ class Table:
 
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Sources and receivers. A depth that is not given is zero."""
-        if self.has("sy") and not self.has("sz") and np.ptp(self.numbers("sy")) > 0:
-            raise InputError(f"{self.path}: has sy but no sz; give the vertical as sz and rz, with z = -elevation")
+        if self.has("sy") and not self.has("ry") and np.ptp(self.numbers("sy")) > 0:
+            raise InputError(f"{self.path}: has sy but no ry; give both, or the vertical as sz and rz")
         return self.points("s", 0.0), self.points("r", 0.0)
 
     def name_unread(self, read: Iterable[str], say: Callable[[str], None]) -> None:

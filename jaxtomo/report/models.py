@@ -15,7 +15,7 @@ from jaxtomo.report.page import Plot, canvas, plot
 COLOURS = "turbo"
 FADED = 0.15
 # Sections whose depth over length is within these limits are drawn to scale.
-SHALLOWEST, DEEPEST = 0.24, 1.6
+SHALLOWEST, DEEPEST = 0.24, 4.0
 
 
 def section_height(grid: Grid) -> float:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -34,7 +35,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return _lowered(tomllib.loads(read_text(path)), path)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+        hint = "; write a path with / or in 'single quotes'" if re.search("hex|nescaped", str(error)) else ""
+        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from None
 
 
 def _lowered(keys: Any, path: Path) -> Any:
@@ -63,13 +65,13 @@ def make_config(keys: dict[str, Any], overrides: Sequence[str] = (), source: str
     try:
         return Config.model_validate(keys).model_copy(deep=True)
     except ValidationError as failure:
-        error = max(failure.errors(), key=lambda error: len(error["loc"]))
+        error = max(failure.errors(), key=lambda error: (len(error["loc"]), error["type"] == "extra_forbidden"))
         key = ".".join(part for part in error["loc"] if isinstance(part, str) and part.isidentifier())
         where = "--set" if any(f"{given}.".startswith(f"{key}.") for given in overridden) else source
         if error["type"] == "extra_forbidden":
             key = next((given for given in overridden if given.startswith(f"{key}.")), key)
             raise InputError(f"{where}: unknown key '{key}': {_nearest(key)}") from None
-        if key == "format_version":
+        if key == "format_version" and error["type"] == "less_than_equal":
             raise InputError(f"{where}: format_version {error['input']} is unknown; upgrade jaxtomo") from None
         problem = "must be a table of keys" if error["type"] == "model_type" else error["msg"].lower()
         raise InputError(f"{where}: {key}: {problem}, got {error['input']!r}") from None

@@ -37,6 +37,7 @@ def _opened(path: Path, config: Config) -> Table | SeismicFile | dict[str, np.nd
         table = read_data(path, config.data, print)
         if table.has("t") or not (table.has("x", "z", "v") or table.has("x", "z", "vp0")):
             return table
+        return read_fields(path, layout, table)
     return read_fields(path, layout)
 
 
@@ -49,6 +50,10 @@ def info(name: str, config: Config) -> None:
     elif isinstance(found, dict):
         _model(path, found)
     else:
+        if found.has("v") and not found.has("t") and not found.has("sx"):
+            print(f"A layered start of {len(found)} layers.")
+            _span("Depth of their tops", found.numbers("z" if found.has("z") else "depth"), " m")
+            return _span("Velocity", found.numbers("v"), " m/s")
         method = default_method(found)
         print(f"{len(found)} rows with the columns {', '.join(found.columns)}. Method by default: {method}.")
         describe = {
@@ -75,7 +80,7 @@ def convert(name: str, out: Path, config: Config) -> None:
         method = default_method(found)
         if method == "first-break" and found.has("sx", "rx", "t"):
             check_units(found, Picks.of(found, lambda _: None), config)
-        elif method == "time-to-depth":
+        elif method == "time-to-depth" and found.has("t"):
             rows = Velocities.of(found, config.data)
             others = {key: values for key, values in found.columns.items() if key not in ("x", "t", "v")}
             found = Table(path, {"x": rows.x, "t": rows.t, "v": rows.v} | others, found.lines)

@@ -99,6 +99,8 @@ class Inversion:
                 keep(progress)
                 result, point = self.driver.run(progress, stage.iterations, stage.tolerance, partial(watch, stage))
                 point, progress = self._limited(point), None
+                if len(result.history) > 1:  # the history ends where the shortened step does
+                    self.rows[-1] = [*self.rows[-1][:3], point.cost, self.rows[-1][4], *point.misfit.tolist()]
                 self.done.append(Done(stage, float(point.misfit[0]), len(result.history) - 1, result.reason))
                 bar.write(f"  {stage.label}: misfit {point.misfit[0]:.3g} after {self.done[-1].iterations} iterations")
         return point, NOT_FINITE if self.done and self.done[-1].reason == "not finite" else stage

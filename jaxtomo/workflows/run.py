@@ -12,6 +12,7 @@ from jaxtomo.io.models import save_model
 from jaxtomo.io.run_folder import CHECKPOINT, RunFolder
 from jaxtomo.io.table import Table, write_table
 from jaxtomo.model.anisotropy import TTI, speed
+from jaxtomo.model.examples import HORIZONS
 from jaxtomo.model.medium import Model
 from jaxtomo.optimize.layered import LayeredSpace
 from jaxtomo.report.anisotropy import parameters_plot
@@ -43,30 +44,23 @@ def run(config: Config, out: Path, overwrite: bool = False, resume: bool = False
         print(f"{out}: is finished already.")
         return
     inverted, main = inversion.run(checkpoint), problem.methods[0]
-    if inverted.reason == INTERRUPTED:
+    try:
+        if inverted.reason == INTERRUPTED:
+            raise KeyboardInterrupt
+        each = zip(problem.methods, inverted.params[1], inverted.inputs.data, strict=True)
+        outcome, *others = (method.conclude(inverted.model, unknowns, data) for method, unknowns, data in each)
+        appraisal.add_to(outcome, inverted)
+    except KeyboardInterrupt:
         if folder is not None:
             _write_model(folder, main.shown(inverted.model), inverted, {})
             folder.write("config.toml", config.to_toml())
-        raise KeyboardInterrupt(f"the best model so far is {out / 'model.npz'}; go on with --resume")
-    each = zip(problem.methods, inverted.params[1], inverted.inputs.data, strict=True)
-    outcome, *others = (method.conclude(inverted.model, unknowns, data) for method, unknowns, data in each)
-    appraisal.add_to(outcome, inverted)
+        raise KeyboardInterrupt(f"the best model so far is {out / 'model.npz'}; go on with --resume") from None
     if folder is None:
         return
     _write_model(folder, main.shown(inverted.model), inverted, outcome.arrays)
-    for k, (method, own) in enumerate(zip(problem.methods, [outcome, *others], strict=True), 1):
-        suffix = f"-{k}" * (k > 1)
-        write_table(out / f"predicted{suffix}.csv", own.columns)
-        if method.config.synthetic is not None and isinstance(method.table, Table):
-            write_table(out / f"picks{suffix}.csv", method.table.columns)
-        elif method.config.synthetic is not None:
-            method.table.write(out / "shots.sgy")
-        for name, write in own.files.items():
-            write(out / name)
-        if k > 1:
-            _join(outcome, own, k, str(method.config.method))
-    if problem.truth is not None:
-        save_model(out / "true_model.npz", problem.truth)
+    _write_data(out, problem, [outcome, *others])
+    for number, (method, other) in enumerate(zip(problem.methods[1:], others, strict=True), 2):
+        _join(outcome, other, number, str(method.config.method))
     _add_model(outcome, problem, inverted)
     iterations, coefficients = len(inverted.history["cost"]) - 1, inverted.inputs.coefficients(inverted.params)
     summary = {
@@ -89,6 +83,22 @@ def _write_model(folder: RunFolder, model: Model, inverted: Inverted, arrays: di
     folder.begin()
     save_model(folder.path / "model.npz", model, **arrays)
     write_table(folder.path / "history.csv", inverted.history)
+
+
+def _write_data(out: Path, problem: Problem, outcomes: list[Outcome]) -> None:
+    """Each method's predictions and, for a synthetic run, its data and the true model."""
+    for number, (method, outcome) in enumerate(zip(problem.methods, outcomes, strict=True), 1):
+        suffix = f"-{number}" * (number > 1)
+        write_table(out / f"predicted{suffix}.csv", outcome.columns)
+        if method.config.synthetic is not None and isinstance(method.table, Table):
+            write_table(out / f"picks{suffix}.csv", method.table.columns)
+        elif method.config.synthetic is not None:
+            method.table.write(out / "shots.sgy")
+        for name, write in outcome.files.items():
+            write(out / name)
+    if (truth := problem.truth) is not None and (keys := problem.methods[0].config.synthetic) is not None:
+        horizons = HORIZONS.get(str(keys.model))
+        save_model(out / "true_model.npz", truth, **{"reflectors": horizons(truth.grid.x)} if horizons else {})
 
 
 def _counts(outcome: Outcome) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from jaxtomo.workflows.config import Config, ModelKeys, choose
 from jaxtomo.workflows.layering import layered
 from jaxtomo.workflows.setting import sea_floor, tidy
 
+LIGHT = 3e8
 RANGES = {"epsilon": (-0.15, 0.8), "delta": (-0.25, 0.6)}
 
 
@@ -71,7 +72,7 @@ def _structure(keys: ModelKeys, start: Model, say: Callable[[str], None]) -> np.
 def _model_space(config: Config, start: Model, say: Callable[[str], None]) -> ModelSpace:
     keys, grid = config.model, start.grid
     choose(keys, min_velocity=tidy(min(speed(start.medium).min(), keys.max_velocity or np.inf) / 5))
-    choose(keys, max_velocity=tidy(max(speed(start.medium).max(), keys.min_velocity or 0) * 3))
+    choose(keys, max_velocity=min(tidy(max(speed(start.medium).max(), keys.min_velocity or 0) * 3), LIGHT))
     assert keys.min_velocity is not None and keys.max_velocity is not None and keys.scales is not None
     if keys.min_velocity >= keys.max_velocity:
         raise InputError(f"model.min_velocity: {keys.min_velocity:g} is not below model.max_velocity")

@@ -32,6 +32,9 @@ def sweep(path: Path, overrides: Sequence[str], out: Path, workers: int, schedul
     failures = {trial.name: trial.config for trial in trials if isinstance(trial.config, str)}
     due = {t.name: t for t in trials if t.name not in failures and RunFolder.summary(out / t.name) is None}
     print(f"{len(trials)} trials, of which {len(due)} are to run.", flush=True)
+    for trial in trials:
+        if trial.name in failures:
+            print(f"{trial.name} {_label(trial.values)}: {failures[trial.name]}")
     with _executor(workers, scheduler) as executor:
         jobs = {executor.submit(run_trial, t.config.to_toml(), (out / name).resolve()): t for name, t in due.items()}  # type: ignore[union-attr]
         for count, job in enumerate(as_completed(jobs), 1):

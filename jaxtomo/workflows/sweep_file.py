@@ -17,7 +17,7 @@ from jaxtomo.workflows.config import Config, Count, Section
 from jaxtomo.workflows.config_file import all_keys, anchor, assign, flattened, identity, make_config, read_toml
 
 MOST_TRIALS = 10_000
-DRAWS = ("uniform", "log", "choice")
+DRAWS = ("uniform", "log", "integer", "choice")
 
 
 class Random(Section):
@@ -71,8 +71,10 @@ def read_sweep(path: Path, overrides: Sequence[str]) -> tuple[str, list[Trial]]:
     ) > MOST_TRIALS:
         raise InputError(f"{path}: asks for {count} trials, past the limit of {MOST_TRIALS}")
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-    parts = itertools.product(listed, points, _draws(sweep.random, path) if sweep.random else [{}])
-    trials = [_trial(base, a | b | c, path) for a, b, c in parts]
+    draws = _draws(sweep.random, path) if sweep.random else [{}]
+    if twice := {key for trial in listed for key in trial} & {*grid, *draws[0]} | {*grid} & {*draws[0]}:
+        raise InputError(f"{path}: {min(twice)} is in two of trials, grid and random")
+    trials = [_trial(base, a | b | c, path) for a, b, c in itertools.product(listed, points, draws)]
     return sweep.title or path.stem, trials
 
 
@@ -85,16 +87,17 @@ def _draws(random: Random, path: Path) -> list[dict[str, Any]]:
             raise InputError(f"{path}: random.keys: {name} needs one of {', '.join(DRAWS)}, as {{ log = [0.1, 10] }}")
         shares = np.random.default_rng([random.seed, *key.encode()]).random(random.count).tolist()
         numbers = len(values) == 2 and all(isinstance(value, int | float) for value in values)
-        if kind != "choice" and not (numbers and (kind == "uniform" or min(values) > 0)):
+        if kind != "choice" and not (numbers and (kind != "log" or min(values) > 0)):
             raise InputError(f"{path}: random.keys: {name} needs two numbers, and for log positive ones")
         for draw, share in zip(draws, shares, strict=True):
             if kind == "choice":
                 draw[key] = values[int(share * len(values))]
             else:
                 low, high = values
-                draw[key] = float(
-                    f"{low + share * (high - low) if kind == 'uniform' else low * (high / low) ** share:.4g}"
+                drawn = (
+                    low * (high / low) ** share if kind == "log" else low + share * (high - low + (kind == "integer"))
                 )
+                draw[key] = math.floor(drawn) if kind == "integer" else float(f"{drawn:.7g}")
     return draws
 
 

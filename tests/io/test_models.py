@@ -48,8 +48,8 @@ def test_other_programs_read_what_is_written(tmp_path):
 
 
 def test_netcdf_4_in_other_units_and_order(tmp_path):
-    axes = {"x": ("x", GRID.x / 1000, {"units": "km"}), "depth": GRID.z}
-    xarray.Dataset({"Velocity": (("x", "depth"), V.T / 1000, {"units": "km/s"})}, axes).to_netcdf(tmp_path / "a.nc")
+    axes = {"x": ("x", GRID.x / 1000, {"units": "kilometers"}), "depth": GRID.z}
+    xarray.Dataset({"Velocity": (("x", "depth"), V.T / 1000, {"units": "km s-1"})}, axes).to_netcdf(tmp_path / "a.nc")
     model = jt.load_model(tmp_path / "a.nc")
     np.testing.assert_allclose(model.medium, V)
     np.testing.assert_allclose(model.grid.x, GRID.x)

@@ -47,6 +47,14 @@ def test_a_line_on_the_map_is_projected(tmp_path, capsys):
     (tmp_path / "a.dat").write_text("\n".join(["4", "#x y z", *rows, "2", "#s g t", "1 4 0.03", "2 3 0.01"]))
     np.testing.assert_allclose(read_picks(tmp_path / "a.dat").ends()[1], [[-103, 30], [-102, 20]], atol=1e-6)
     assert jaxtomo("info", "a.dat") == 0 and "36.9 degrees east of north" in capsys.readouterr().out
+    assert jaxtomo("convert", "a.dat", "b.sgt") == 0
+    np.testing.assert_allclose(read_picks(tmp_path / "b.sgt").numbers("r_east"), [500_018, 500_012])
+
+
+def test_labels_and_units_survive_renaming(tmp_path):
+    (tmp_path / "a.csv").write_text("id,from [ft],to [ft],t\n007,0,100,0.03\n")
+    assert jaxtomo("convert", "a.csv", "b.csv", data__columns="id,sx,rx,t") == 0
+    assert (tmp_path / "b.csv").read_text() == "id,sx,rx,t\n007,0,30.48,0.03\n"
 
 
 @pytest.mark.parametrize(
