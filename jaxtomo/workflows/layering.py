@@ -16,12 +16,14 @@ from jaxtomo.optimize.layered import LayeredSpace
 from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.workflows.config import Config, choose
 
+LAYER_KEYS = ("horizons", "boundaries", "layer_gradients", "isotropic_layers")
+
 
 def layered(config: Config, plain: MediumSpace, say: Callable[[str], None], horizons: Any) -> MediumSpace:
     """A space in layers, if the config asks for them. Without ``horizons`` they are ``model.horizons``."""
     keys = config.model
     if keys.layering is None:
-        if given := [key for key in ("horizons", "boundaries", "isotropic_layers") if getattr(keys, key) is not None]:
+        if given := [key for key in LAYER_KEYS if getattr(keys, key) is not None]:
             raise InputError(f"model.{given[0]}: applies only with model.layering")
         return plain
     if set(plain.names) - {"vp0", "epsilon", "delta"}:
@@ -39,6 +41,7 @@ def layered(config: Config, plain: MediumSpace, say: Callable[[str], None], hori
         [float(name in plain.names) for name in (*["vp0"] * 3, "epsilon", "delta")], (len(boundaries) + 1, 1)
     )
     free[np.array(keys.isotropic_layers or [], int) - 1, 3:] = 0
+    free[:, 1:3] *= keys.layer_gradients is not False
     gridded = {"factorized": (), "gridded-vp0": ("vp0",) * ("vp0" in plain.names)}.get(keys.layering, plain.names)
     detailed = config.start.model is not None and keys.layering != "factorized"
     say(f"Layers: {len(free)}, {keys.layering}, between the horizons {', '.join(map(str, boundaries)) or 'none'}.")
