@@ -1,4 +1,4 @@
-"""Marmousi by DSR and by standard tomography, clean and with spiky errors: ``dsr_tomography.py [CASES]``."""
+"""Marmousi by DSR and by standard tomography, clean and with spiky errors: ``dsr_tomography.py [OPTION]...``."""
 
 import sys
 import tempfile
@@ -11,8 +11,8 @@ import jaxtomo as jt
 
 CONFIG = Path(__file__).parents[1] / "configs" / "marmousi_dsr.toml"
 # The regularisation, the share of picks that are 250 to 600 ms late, and the loss.
-CASES = (("shaping", 0, "huber"), ("shaping", 0.03, "l2"), ("shaping", 0.03, "cauchy"), ("tikhonov", 0, "huber"))
-CASES += (("tikhonov", 0.03, "l2"),)
+CASES = [(kind, spikes, "l2") for kind in ("shaping", "tikhonov") for spikes in (0, 0.03)]
+CASES += [("shaping", 0.03, "cauchy")]
 
 
 def error(v: np.ndarray, truth: np.ndarray, grid: jt.Grid) -> float:
@@ -22,7 +22,9 @@ def error(v: np.ndarray, truth: np.ndarray, grid: jt.Grid) -> float:
 
 def run(method: str, kind: str, spikes: float, loss: str, out: Path) -> None:
     keys = f"method={method} regularization.kind={kind} synthetic.spikes={spikes} optimizer.loss={loss}"
-    seconds, peak = common.jaxtomo("run", CONFIG, "--out", out, *(f"--set={key}" for key in keys.split()))
+    seconds, peak = common.jaxtomo(
+        "run", CONFIG, "--out", out, *(f"--set={key}" for key in keys.split()), *sys.argv[1:]
+    )
     truth, grid, _ = jt.load_model(out / "true_model.npz")
     start, result = (
         error(1500 + grid.z[:, None], truth, grid),
@@ -32,7 +34,7 @@ def run(method: str, kind: str, spikes: float, loss: str, out: Path) -> None:
 
 
 if __name__ == "__main__":
-    for case in CASES[: int(sys.argv[1]) if len(sys.argv) > 1 else None]:
+    for case in CASES:
         for method in ("dsr", "first-break"):
             with tempfile.TemporaryDirectory() as temporary:
                 run(method, *case, Path(temporary))
