@@ -31,8 +31,8 @@ class State(NamedTuple):
     picks: Wavefronts
     active: Any
     scatter: Any
-    #: For NIP: the points at the start of the stage, and from a point's unknowns to its move, ``[n, 3, 3]``.
-    points: Any = 0.0
+    #: For NIP: the points' shifts at the start of the stage, and from a point's unknowns to its move, ``[n, 3, 3]``.
+    shifts: Any = 0.0
     frame: Any = 0.0
 
 
@@ -77,7 +77,7 @@ class Focusing(Method):
         found = self._locate(medium)
         return (), State(self.picks, found.flags == 0, robust_scatter(found.residuals[found.flags == 0]))
 
-    def points(self, medium: Any, found: Located, unknowns: Any, data: State) -> np.ndarray:
+    def points(self, found: Located, unknowns: Any, data: State) -> Any:
         """Where the picks end up."""
         return found.points
 
@@ -87,7 +87,7 @@ class Focusing(Method):
 
     def conclude(self, model: Model, unknowns: Any, data: State) -> Outcome:
         found = self._locate(model.medium)
-        points, good = self.points(model.medium, found, unknowns, data), found.flags == 0
+        points, good = self.points(found, unknowns, data), found.flags == 0
         columns = _columns(self.read, self.picks, model, found._replace(points=points))
         spreading = found.residuals[good] * (self.config.wavefront.error or 1)
         findings = [
@@ -123,12 +123,16 @@ class Focusing(Method):
 
 
 class Nip(Focusing):
-    """Each point's position and dip are unknowns beside the model. Each stage begins with a localisation step."""
+    """Each point's position and dip are unknowns beside the model. Each stage begins with a localisation step.
 
-    iterations = 800
+    They are counted from where the pick's ray ends in the current model. That changes no minimum, but
+    spares the optimiser from dragging every point after each change of velocity.
+    """
+
+    iterations = 400
 
     def residuals(self, medium: Any, unknowns: Any, data: State) -> tuple[Array, State]:
-        points = data.points + (data.frame * unknowns[:, None, :]).sum(-1)
+        points = self.points(data.picks.focusing(medium), unknowns, data)
         return data.active[:, None] * data.picks.nip(medium, points) / data.scatter, data
 
     def refresh(self, medium: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, State]:
@@ -145,10 +149,12 @@ class Nip(Focusing):
             points -= good[:, None] * np.linalg.solve(normal, pull[..., None])[..., 0]
         scatter = robust_scatter(np.linalg.norm(residuals[good], axis=1))
         frame = scatter * np.linalg.inv(np.linalg.cholesky(normal)).swapaxes(1, 2)
-        return np.zeros_like(found.points), State(self.picks, good, scatter, points, frame * good[:, None, None])
+        return np.zeros_like(found.points), State(
+            self.picks, good, scatter, points - found.points, frame * good[:, None, None]
+        )
 
-    def points(self, medium: Any, found: Located, unknowns: Any, data: State) -> np.ndarray:
-        return np.where(data.active[:, None], data.points + (data.frame * unknowns[:, None, :]).sum(-1), found.points)
+    def points(self, found: Located, unknowns: Any, data: State) -> Any:
+        return found.points + data.shifts + (data.frame * unknowns[:, None, :]).sum(-1)
 
 
 def _with_jacobian(picks: Wavefronts, v: Array, points: Array) -> tuple[Array, Array]:

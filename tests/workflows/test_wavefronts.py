@@ -30,13 +30,17 @@ def test_a_gradient_is_recovered_and_bad_rays_are_counted(tmp_path, method):
     columns, points = attributes()
     columns["p"][0], columns["t"][1] = 2e-3, 3.0
     write_csv(tmp_path / "p.csv", **columns)
-    assert jaxtomo("invert", "p.csv", "--out", ".", method=method, optimizer__iterations=200, **COARSE) == 0
+    assert jaxtomo("invert", "p.csv", "--out", ".", method=method, optimizer__iterations=100, **COARSE) == 0
     rows, model = read_csv("predicted.csv"), jt.load_model("model.npz")
     assert np.median(np.hypot(rows["z_scatterer"] - points[:, 0], rows["x_scatterer"] - points[:, 1])) < 5
     assert abs((model.on(GRID) / linear_velocity(GRID.nodes(), *MEDIUM) - 1)[2:15, 15:45]).mean() < 0.01
     assert rows["flag"][:2].tolist() == [1, 2] and summary(tmp_path)["left_out"] == 2
     assert all(np.isfinite(rows[name]).all() for name in rows.dtype.names)
-    (tmp_path / "c.toml").write_text(f'method = "{method}"\n[data]\nfile = "p.csv"\n')
+
+
+def test_the_gradient_of_rays_down_and_up(tmp_path):
+    write_csv(tmp_path / "p.csv", **attributes()[0])
+    (tmp_path / "c.toml").write_text('method = "nip"\n[data]\nfile = "p.csv"\n')
     assert jaxtomo("check-gradient", "c.toml", **COARSE) == 0
 
 
