@@ -19,6 +19,8 @@ from jaxtomo.rays.tracing import map_rays, shoot
 
 #: A ray is too steep if the sine of its angle at the surface is beyond this.
 STEEPEST = 0.98
+# Position, time and slope are measured this much more precisely than curvature, a second derivative.
+KINEMATIC = 0.2
 #: The values of ``Located.flags``, in order.
 FLAGS = ("located", "steeper than the surface velocity allows", "leave the model", "turn upwards")
 
@@ -61,7 +63,8 @@ class Wavefronts:
 
         ``t`` is one-way time in s, ``p = dt/dx`` in s/m and ``m = d²t/dx²`` in s/m², both along the
         horizontal. ``error`` is the relative error of m. Those of x, t and p, which only ``nip`` needs,
-        follow from it. Each ray takes ``steps`` Runge-Kutta steps.
+        are a fifth of it, relative to typical values.
+        Each ray takes ``steps`` Runge-Kutta steps.
         """
         x, t, p, m = (np.asarray(each, np.float64) for each in (x, t, p, m))
         if x.ndim != 1 or any(each.shape != x.shape for each in (t, p, m)):
@@ -73,6 +76,7 @@ class Wavefronts:
         typical = np.median(abs(m) * t + p * p)  # the square of a slowness
         curvature = np.maximum(abs(m), 0.3 * typical / t)
         errors = np.c_[np.median(t) / typical**0.5 + 0 * t, np.median(t) + 0 * t, typical**0.5 + 0 * t, curvature]
+        errors[:, :3] *= KINEMATIC
         return cls(grid, np.c_[points, t, p, m], np.c_[errors, 1 + 0 * t] * np.reshape(error, (-1, 1)), steps)
 
     def focusing(self, v: Any) -> Located:
