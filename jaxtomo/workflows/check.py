@@ -39,9 +39,7 @@ def check_gradient(config: Config, picture: Path) -> bool:
         for step, change, remainder in zip(taylor.steps, taylor.changes, taylor.remainders, strict=True):
             print(f"{step:10.1e} {change:18.3e} {remainder:12.3e}")
         verdict = {True: "passed", False: "FAILED"}
-        print(
-            f"Taylor test {verdict[taylor.passed]}: order {taylor.order:.2f}, {taylor.error:.1e} from central differences."
-        )
+        print(f"Taylor test {verdict[taylor.passed]}: order {taylor.order:.2f}, relative error {taylor.error:.1e}.")
         write_text(picture, taylor_plot(taylor).png)
         print(f"Taylor plot: {picture}")
         try:
