@@ -102,10 +102,15 @@ def curves(path: str) -> None:
             error = 1e3 * common.rms(np.asarray(solve())[:, ::finer, ::finer] - truth)
             points.setdefault(name, []).append((seconds, error))
             print(f"{name}, {MODEL.grid.spacing[0] / finer:.3g} m: {error:.2f} ms in {seconds:.2f} s")
+    draw(points, path)
+
+
+def draw(points: dict[str, list[tuple[float, float]]], path: str) -> None:
+    """Seconds and errors in ms. A solve that failed outright is left out."""
     figure = Figure((7, 4.2), layout="constrained")
     axes = figure.subplots(subplot_kw={"xscale": "log", "yscale": "log"})
     for name, rows in points.items():
-        axes.plot(*np.transpose(rows), "o-", label=name)
+        axes.plot(*np.transpose([row for row in rows if row[1] < 1000]), "o-", label=name)
     axes.set(xlabel="Time for 32 sources (s)", ylabel="RMS error (ms)", title="Marmousi at 25, 12.5 and 8.3 m")
     axes.legend(frameon=False)
     figure.savefig(path, dpi=100)

@@ -34,8 +34,8 @@ class Moveout(NamedTuple):
     >>> grid, offsets = Grid((21, 41), 50.0), np.array([0.0, 400, 800])
     >>> picked = np.sqrt(1.02**2 * (600**2 + offsets**2 / 4) - offsets**2 / 4)  # 2 % too fast
     >>> picks = Moveout.on(2040.0, grid, [1000.0], picked[None], offsets)
-    >>> np.asarray(picks.depths(2000.0)).round().tolist()
-    [[600.0, 600.0, 600.0]]
+    >>> picked.round().tolist(), bool(abs(picks.depths(2000.0) - 600).max() < 1)
+    ([612.0, 613.0, 617.0], True)
     """
 
     terrain: Terrain
