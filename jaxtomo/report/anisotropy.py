@@ -48,4 +48,5 @@ def parameters_plot(model: Model, start: Model, truth: Model | None, inverted: S
 
 def _limits(*models: Model) -> tuple[float, float]:
     low, high = np.nanpercentile(np.concatenate([model.masked().ravel() for model in models]), (0.1, 99.9))
-    return (low, high) if high - low > 0.01 else (low - 0.01, high + 0.01)
+    least = 0.01 * max(1, abs(low))
+    return (low, high) if high - low > least else (low - least, high + least)
