@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtomo.eikonal.linear import Stencil
+from jaxtomo.eikonal.engine import Steps
+from jaxtomo.eikonal.linear import parents
 from jaxtomo.eikonal.lines import stored
 from jaxtomo.eikonal.mesh import Edge, Mesh, Vector
 from jaxtomo.eikonal.slowness_curve import Aligned, Curve, Fitted, Frame
@@ -80,6 +81,10 @@ class Anisotropic(NamedTuple):
     def symmetric(self) -> bool:
         return self.mesh.top is None and self.medium.tilt is None
 
+    @property
+    def reversible(self) -> bool:
+        return self.mesh.top is None
+
     def triangle(self, axis: int, sense: Any, side: int) -> AnisotropicTriangle:
         if self.symmetric:
             piece = self.pieces[axis, 1, 1]
@@ -124,14 +129,16 @@ class Anisotropic(NamedTuple):
         return interpolate(self.scale()[..., 0], sources)
 
     def least_step(self) -> Array:
-        """A lower bound on the time of a step to each node."""
-        return self.mesh.shortest_step() / (FASTEST * jnp.maximum(self.curve.axial, self.curve.across))
+        """A lower bound on the time of a step to each node, over its ``scale``."""
+        return self.mesh.shortest_step() / (FASTEST * jnp.maximum(1, self.curve.across / self.curve.axial))
 
-    def missed(self, stencil: Stencil, triangle: Any, straight: Array, diagonal: Array) -> Array:
+    def missed(self, steps: Steps) -> Array:
         """The time that a step misses by taking the medium at its end, not at its middle."""
-        weight, duration = triangle.crossing(straight, diagonal)
+        triangle = steps.triangle(self)
+        weight, duration = triangle.crossing(steps.straight, steps.diagonal)
         varying = jnp.stack([field for field in _inverted(self.curve) if field.ndim])
-        first, second = jax.vmap(stencil.parents)(jnp.pad(varying, ((0, 0), (1, 1), (1, 1), (0, 0)), mode="edge"))
+        padded = jnp.pad(varying, ((0, 0), (1, 1), (1, 1), (0, 0)), mode="edge")
+        first, second = jax.vmap(partial(parents, steps.middle))(padded)
         start = _inverted(Curve(*(first + weight * (second - first)), *self.curve[len(varying) :]))
         ray = triangle.frame.vector(triangle.edge.height, triangle.edge.foot - weight * triangle.edge.length)
         return 0.5 * (start.time(ray) - duration)

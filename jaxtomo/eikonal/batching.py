@@ -34,10 +34,13 @@ def map_chunks(
     most ``size`` items; by default they are sources, and it is as wide as suits the sweeps.
     """
     count = len(jax.tree.leaves(items)[0])
-    devices = jax.devices() if jax.process_count() > 1 else jax.devices()[:count]
+    # A CPU takes as long for a few sources as for a full chunk, so one chunk gains nothing from being split.
+    useful = math.ceil(count / CPU_LANES) if size is None and jax.default_backend() == "cpu" else count
+    devices = jax.devices() if jax.process_count() > 1 else jax.devices()[:useful]
     share = math.ceil(count / len(devices))
     if size is None:
         lanes = min(CPU_LANES if devices[0].platform == "cpu" else ACCELERATOR_LANES, 2 ** math.ceil(math.log2(share)))
+        lanes = CPU_LANES if lanes == 8 else lanes  # eight lanes compile to scalar code, which is slower than sixteen
     else:
         lanes = math.ceil(share / math.ceil(share / size))
     padded = lanes * len(devices) * math.ceil(count / (lanes * len(devices)))

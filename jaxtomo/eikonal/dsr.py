@@ -119,9 +119,9 @@ def _parent(plan: Plan, padded: Array, plane: Array, place: tuple[int, int, int]
     return lax.dynamic_slice(padded, start, (1, *plan.shape[1:]), allow_negative_indices=False)[0]
 
 
-def _put(padded: Array, plane: Array, values: Array, place: tuple[int, int, int] = (0, 0, 0)) -> Array:
-    start = plane + BACK - place[0], jnp.int32(place[1]), jnp.int32(place[2])
-    return lax.dynamic_update_slice(padded, values[None], start, allow_negative_indices=False)
+def _put(padded: Array, plane: Array, values: Array) -> Array:
+    start = plane + BACK, jnp.int32(0), jnp.int32(0)
+    return lax.dynamic_update_slice(padded, stored(values)[None], start, allow_negative_indices=False)
 
 
 def _halves(plan: Plan, plane: Any, split: Array) -> list[tuple[Array, ...]]:
@@ -159,7 +159,7 @@ def _sweep(plan: Plan, skewed: Array, slowness: Array) -> tuple[Array, tuple[Lin
             joined, split = _best_split(plan, times, plane)
             wins = joined < time * (1 - 64 * jnp.finfo(time.dtype).eps)
             time, split, stepped = jnp.where(wins, joined, time), jnp.where(wins, split, 0), stepped & ~wins
-        weights, lengths = jax.tree.map(lambda part: jnp.where(stepped, part, 0), (weights, lengths))
+        weights, lengths = jax.tree.map(lambda part: stored(jnp.where(stepped, part, 0)), (weights, lengths))
         return _put(times, plane, time), (Links(weights, split), lengths)
 
     start = _padded(jnp.zeros(plan.shape, slowness.dtype), FAR)
@@ -210,13 +210,18 @@ def _tangent_sweep(plan: Plan, links: Links, source: Array) -> Array:
 
 
 def _adjoint_sweep(plan: Plan, links: Links, cotangent: Array) -> Array:
-    def step(state: tuple[Array, Array], line: Line) -> tuple[Array, Array]:
-        x, due = state
-        for weight, place in zip(links.weights, PARENTS[plan.scheme], strict=True):
-            x = _put(x, line.at, _parent(plan, x, line.at, place) + weight[line.at] * due, place)
-        if links.split is not None:
-            for half in _halves(plan, line.at, links.split[line.at]):
-                x = x.at[half].add((links.split[line.at] > 0) * due)
-        return x, _parent(plan, x, line.at - 1)
+    """What the next planes are owed is carried beside the volume, which XLA would copy for each addition to it."""
+    rows, columns = plan.shape[1:]
 
-    return sweep((_padded(cotangent, 0), cotangent[-1]), plan.shape[0], 0, -1, step)[0][BACK:, :-1, :-1]
+    def step(state: tuple[Array, list[Array]], plane: Array) -> tuple[Any, Array]:
+        given, (owed, *later) = state
+        x, later = stored(_parent(plan, given, plane) + owed), [*later, jnp.zeros_like(owed)]
+        for weight, (back, down, on) in zip(links.weights, PARENTS[plan.scheme], strict=True):
+            later[back - 1] += stored(jnp.pad(weight[plane] * x, ((down, 0), (on, 0))))[:rows, :columns]
+        if links.split is not None:
+            for half in _halves(plan, plane, links.split[plane]):
+                given = given.at[half].add((links.split[plane] > 0) * x)
+        return (given, later), x
+
+    start = _padded(cotangent, 0), [jnp.zeros_like(cotangent[0])] * BACK
+    return lax.scan(step, start, jnp.arange(plan.shape[0], dtype=jnp.int32), reverse=True)[1]

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtomo.eikonal.lines import stored
+
 BISECTIONS = 5
 
 
@@ -51,7 +53,7 @@ def implicit(parents: Sequence[Array], slowness: Sequence[Array], dz: float, dx:
     for _ in range(3 if eps > 1e-10 else 12):
         value, fall = excess(u)
         u = jnp.clip(u + value / jnp.maximum(fall, 1e-30), jnp.maximum(low, u / 64), high)
-    u = jnp.where(excess(0 * u)[0] > 0, u, 0)
+    u = stored(jnp.where(excess(0 * u)[0] > 0, u, 0))
 
     (pr, qr), (ps, qs) = ends(u)
     both = qr + qs

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtomo.eikonal.engine import FAR, solve
+from jaxtomo.eikonal.engine import Seeds, solve
 from jaxtomo.eikonal.factored import truncation
-from jaxtomo.eikonal.linear import SEED, Stencil, carry
+from jaxtomo.eikonal.linear import SEED, carry
 from jaxtomo.eikonal.lines import MAX_ROUNDS, interior
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
@@ -54,14 +54,14 @@ def image_rays(v: Any, grid: Grid, *, order: int = 2) -> ImageRays:
 def _trace(v: Array, grid: Grid, order: int) -> ImageRays:
     medium, valid = Terrain(grid).medium(v)
     slowness = medium.slowness
-    seed = jnp.full(slowness.shape, FAR, v.dtype).at[0].set(0)
+    seeds = Seeds(jnp.arange(grid.shape[1]), jnp.zeros(grid.shape[1], v.dtype))
     # The rays are steep, so a step takes the slowness midway to the row above.
     midway = medium._replace(slowness=(slowness + jnp.concatenate([slowness[:1], slowness[:-1]])) / 2)
-    t, status = solve(midway, jnp.zeros_like(seed), seed, MAX_ROUNDS)
+    t, status = solve(midway, jnp.zeros_like(slowness), seeds, MAX_ROUNDS)
     valid &= status.converged
     if order == 2:
-        extra = jnp.maximum(truncation(medium, t, 0 * seed), -0.5 * medium.least_step())
-        t, status = solve(medium, extra, seed, MAX_ROUNDS)
+        extra = slowness * jnp.maximum(truncation(medium, t, 0.0), -0.5 * medium.least_step())
+        t, status = solve(medium, extra, seeds, MAX_ROUNDS)
     t0 = interior(t)[..., 0] * jnp.where(valid & status.converged, 1, jnp.nan).astype(v.dtype)
     return ImageRays(t0, jnp.asarray(grid.x, v.dtype) + _drift(t0, slowness[..., 0], grid))
 
@@ -77,7 +77,7 @@ def _drift(t0: Array, slowness: Array, grid: Grid) -> Array:
     columns = across * dz / (jnp.maximum(down, 0.05 * slowness) * dx)  # crossed by a ray in one row
     from_outside = ((column == 0) & (columns > 0)) | ((column == grid.shape[1] - 1) & (columns < 0))
     flat = (abs(columns) > 1) & ~from_outside
-    winner = jnp.where(row == 0, SEED, jnp.where(flat, jnp.where(columns > 0, 1, 3), 0)).astype(t0.dtype)
-    weight = jnp.where(flat, -1 / jnp.where(flat, abs(columns), 1), jnp.where(from_outside, 0, -columns))
+    sideways = jnp.where(columns > 0, 2, 6) - 1 / jnp.where(flat, columns, 1)
+    bearing = jnp.where(row == 0, SEED, jnp.where(flat, sideways, jnp.where(from_outside, 0, columns)))
     step = jnp.where(row == 0, 0, -dx * jnp.where(flat, jnp.sign(columns), columns))
-    return carry(Stencil(winner[..., None], weight[..., None]), step[..., None])[..., 0] + 0 * t0
+    return carry(bearing[..., None], step[..., None])[..., 0] + 0 * t0

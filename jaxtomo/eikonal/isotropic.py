@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtomo.eikonal.linear import Stencil
+from jaxtomo.eikonal.engine import Steps
+from jaxtomo.eikonal.linear import parents
 from jaxtomo.eikonal.mesh import Mesh, Vector
 from jaxtomo.model.sampling import interpolate, norm
 
@@ -56,6 +57,10 @@ class Isotropic(NamedTuple):
     def symmetric(self) -> bool:
         return self.mesh.top is None
 
+    @property
+    def reversible(self) -> bool:
+        return self.mesh.top is None
+
     def triangle(self, axis: int, sense: Any, side: int) -> IsotropicTriangle:
         return IsotropicTriangle(self.slowness, *self.mesh.edge(axis, sense, side))
 
@@ -86,11 +91,11 @@ class Isotropic(NamedTuple):
         return interpolate(self.slowness[..., 0], sources)
 
     def least_step(self) -> Array:
-        """A lower bound on the time of a step to each node."""
-        return self.slowness * self.mesh.shortest_step()
+        """A lower bound on the time of a step to each node, over its ``scale``."""
+        return self.mesh.shortest_step()
 
-    def missed(self, stencil: Stencil, triangle: Any, straight: Array, diagonal: Array) -> Array:
+    def missed(self, steps: Steps) -> Array:
         """The time that a step misses by taking the medium at its end, not at its middle."""
-        first, second = stencil.parents(jnp.pad(self.slowness, ((1, 1), (1, 1), (0, 0)), mode="edge"))
-        start = first + triangle.weight(straight, diagonal) * (second - first)
-        return 0.5 * triangle.path(straight, diagonal) * (start - self.slowness)
+        first, second = parents(steps.middle, jnp.pad(self.slowness, ((1, 1), (1, 1), (0, 0)), mode="edge"))
+        start = first + steps.weight(self) * (second - first)
+        return 0.5 * steps.triangle(self).path(steps.straight, steps.diagonal) * (start - self.slowness)

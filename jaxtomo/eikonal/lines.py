@@ -1,17 +1,19 @@
 """Line sweeps over fields ``[z, x, lane]`` that carry a halo of one node.
 
-A sweep updates each line from the line before it alone, so a step is one vector operation. The halo
-makes the straight and the two diagonal neighbours three plain slices, which XLA vectorises; shifting
-a line by padding it compiles to scalar code.
+A sweep updates each line from the lines beside it, so a step is one vector operation. The halo
+makes a node's neighbours plain slices, which XLA vectorises; shifting a line by padding it compiles
+to scalar code.
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
 
 State = TypeVar("State")
 
@@ -23,70 +25,47 @@ SLABS = 8
 
 
 class Line(NamedTuple):
-    """Line ``index`` across ``axis``, in a sweep that moves in ``sense`` (1 or -1)."""
+    """Line ``at`` across ``axis``, in a sweep that moves in ``sense`` (1 or -1)."""
 
     axis: int
     sense: Any
     at: Array
-    #: The distance between neighbours along the line: 1, or the number of lanes in a ``flatten``ed field.
-    stride: int = 1
 
     def of(self, field: Any) -> Any:
         """This line of a field without a halo, which may be a scalar or broadcast along the axis."""
         if jnp.ndim(field) == 0 or field.shape[self.axis] == 1:
             return field
-        return lax.dynamic_slice_in_dim(field, self.at, 1, self.axis, allow_negative_indices=False)
+        return self._read(field, self.at, 1)
 
-    def previous(self) -> "Line":
-        """The line that the sweep has just left."""
-        return self._replace(at=self.at - self.sense)
+    def around(self, field: Array) -> Array:
+        """This line of a field with a halo, with the nodes all around it."""
+        return self._read(field, self.at, 3)
 
-    def read(self, field: Array) -> Array:
-        """This line of a field with a halo, with the halo at its ends."""
-        return lax.dynamic_slice_in_dim(field, self.at + 1, 1, self.axis, allow_negative_indices=False)
+    def parents(self, field: Array) -> list[Array]:
+        """The three neighbours on the line before, in a field with a halo: diagonal, straight, diagonal."""
+        line, along = self._read(field, self.at + 1 - self.sense, 1), 1 - self.axis
+        return [lax.slice_in_dim(line, k, line.shape[along] - 2 + k, 1, along) for k in range(3)]
 
-    def shifted(self, line: Array, side: int = 0) -> Array:
-        """A line without its halo, each node replaced by its neighbour on one side."""
-        along = 1 - self.axis
-        return lax.slice_in_dim(line, (1 + side) * self.stride, line.shape[along] - (1 - side) * self.stride, 1, along)
+    def own(self, field: Array, dz: int = 0, dx: int = 0) -> Array:
+        """This line of a field with a halo, without the halo; or one neighbour of each of its nodes.
 
-    def parents(self, field: Array) -> tuple[Array, Array, Array]:
-        """The three neighbours on the line before: diagonal, straight, diagonal."""
-        line = self.previous().read(field)
-        return self.shifted(line, -1), self.shifted(line), self.shifted(line, 1)
-
-    def own(self, field: Array) -> Array:
-        """This line of a field with a halo, without the halo."""
-        sizes = [n - 2 * self.stride for n in field.shape[:2]] + list(field.shape[2:])
+        A dynamic slice that is sliced again in several places compiles to scalar code, unless it is stored.
+        """
+        sizes = [n - 2 for n in field.shape[:2]] + list(field.shape[2:])
         sizes[self.axis] = 1
-        return lax.dynamic_slice(field, self._start(field), sizes, allow_negative_indices=False)
+        return lax.dynamic_slice(field, self._start(field, dz, dx), sizes, allow_negative_indices=False)
 
     def write(self, field: Array, values: Array) -> Array:
         """The field with this line replaced."""
         return lax.dynamic_update_slice(field, values, self._start(field), allow_negative_indices=False)
 
-    def _start(self, field: Array) -> list[Array]:
-        start = [jnp.int32(self.stride)] * 2 + [jnp.int32(0)] * (field.ndim - 2)
-        start[self.axis] = self.at + 1
+    def _read(self, field: Array, first: Array, count: int) -> Array:
+        return lax.dynamic_slice_in_dim(field, first, count, self.axis, allow_negative_indices=False)
+
+    def _start(self, field: Array, dz: int = 0, dx: int = 0) -> list[Any]:
+        start: list[Any] = [np.int32(k) for k in (1 + dz, 1 + dx, *[0] * (field.ndim - 2))]
+        start[self.axis] += self.at
         return start
-
-
-def flatten(field: Array, axis: int) -> Array:
-    """The lines across an axis as rows ``[line, node * lane]``.
-
-    LLVM unrolls a short, simple loop over lanes into scalar code. Over such a row it vectorises.
-    """
-    return field.swapaxes(0, axis).reshape(field.shape[axis], -1)
-
-
-def unflatten(rows: Array, axis: int, lanes: int) -> Array:
-    """The inverse of ``flatten``."""
-    return rows.reshape(len(rows), -1, lanes).swapaxes(0, axis)
-
-
-def direction(axis: int, sense: Any) -> Any:
-    """The place of a sweep in ``DIRECTIONS``."""
-    return axis + 1 - sense
 
 
 def sweep(state: State, count: int, axis: int, sense: Any, step: Callable[[State, Line], State]) -> State:
@@ -119,35 +98,75 @@ def alternate(
 
 def with_halo(field: Array, fill: float, width: int = 1) -> Array:
     """A field with nodes of ``fill`` around it."""
-    return lax.pad(field, jnp.asarray(fill, field.dtype), [(width, width, 0), (width, width, 0), (0, 0, 0)])
+    return lax.pad(stored(field), jnp.asarray(fill, field.dtype), [(width, width, 0), (width, width, 0), (0, 0, 0)])
+
+
+_barrier = jax.jit(lax.optimization_barrier)
 
 
 def stored(values: State) -> State:
     """The same values, held in memory.
 
-    XLA fuses a producer into each shifted read of it and computes it that many times. It fuses
-    across ``optimization_barrier`` on a CPU, but not across a branch.
+    XLA fuses a producer into each shifted read of it and computes it that many times. On a CPU it fuses
+    across a barrier, but not across a call that it may not inline.
     """
-    once = lax.optimization_barrier(jnp.bool_(True))
-    return lax.cond(once, lambda values: values, lambda values: jax.tree.map(jnp.zeros_like, values), values)
+
+    def hold(value: Any) -> Any:
+        with set_xla_metadata(inlineable="false"):
+            return _barrier(value)
+
+    return jax.tree.map(hold, values)
 
 
-def neighbour(field: Array, axis: int = 0, sense: int = 0, side: int = 0) -> Array:
-    """For every node at once, its neighbour on the line before, from a field with a halo."""
-    dz, dx = (-sense, side) if axis == 0 else (side, -sense)
-    return field[1 + dz : field.shape[0] - 1 + dz, 1 + dx : field.shape[1] - 1 + dx]
+@partial(jax.custom_vjp, nondiff_argnums=(1,))
+def widened(field: Array, lanes: int) -> Array:
+    """A field ``[z, x, 1]`` in every lane. Its cotangent is stored before it is summed, which is ten times as fast."""
+    return jnp.broadcast_to(field, (*field.shape[:2], lanes))
+
+
+widened.defvjp(lambda *given: (widened(*given), None), lambda _, __, wide: (stored(wide).sum(2, keepdims=True),))
+
+
+def with_edges(field: Array, rows: int, columns: int) -> Array:
+    """A field with its edges repeated so many times. ``jnp.pad`` would copy all of it four times, in scalar code."""
+    field = lax.pad(stored(field), jnp.zeros((), field.dtype), [(rows, rows, 0), (columns, columns, 0), (0, 0, 0)])
+    for axis, width in enumerate((rows, columns)):
+        size = field.shape[axis]
+        for edge, start in ((width, 0), (size - width - 1, size - width)) if width else ():
+            repeated = jnp.repeat(lax.slice_in_dim(field, edge, edge + 1, 1, axis), width, axis)
+            field = lax.dynamic_update_slice_in_dim(field, repeated, start, axis)
+    return field
+
+
+def shifted(field: Array, dz: int, dx: int) -> Array:
+    """For every node at once, one of its neighbours, from a field with a halo."""
+    return lax.slice(field, (1 + dz, 1 + dx, 0), (field.shape[0] - 1 + dz, field.shape[1] - 1 + dx, field.shape[2]))
+
+
+def neighbour(field: Array, axis: int, sense: int, side: int = 0) -> Array:
+    """``shifted`` to the line before in a sweep, and to one side on it."""
+    return shifted(field, -sense, side) if axis == 0 else shifted(field, side, -sense)
 
 
 def interior(field: Array) -> Array:
     """A field without its halo."""
-    return field[1:-1, 1:-1]
+    return shifted(field, 0, 0)
 
 
-def folded(field: Array, combine: Callable[[Array, Array], Array]) -> Array:
-    """Slabs of the first axis combined into one; the last may overlap its neighbour.
+def digest(field: Array, measure: Callable[[Array], Array]) -> Array:
+    """Sums of ``measure`` over many rows each. They tell of a change, so that no copy of the field need be kept.
 
-    This fuses with what makes the field and vectorises. XLA's own reduction stores the field, and is scalar.
+    Adding slabs vectorises; XLA's own reduction is scalar. The last slab may overlap its neighbour.
     """
-    size = -(-len(field) // SLABS)
-    starts = [*range(0, len(field) - size, size), len(field) - size]
-    return reduce(combine, (field[start : start + size] for start in starts))
+
+    def fold(rows: Array, measure: Callable[[Array], Array]) -> Array:
+        size = -(-len(rows) // SLABS)
+        starts = [*range(0, len(rows) - size, size), len(rows) - size]
+        return reduce(jnp.add, (measure(rows[start : start + size]) for start in starts))
+
+    return fold(stored(fold(field.reshape(len(field), -1), measure)), lambda rows: rows)
+
+
+def anywhere(mask: Array) -> Array:
+    """``mask.any()``. XLA hands the maximum of floats to a library, and compiles three loops for booleans."""
+    return stored(mask.astype(jnp.float32)).max() > 0

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtomo.eikonal.lines import stored
 from jaxtomo.eikonal.mesh import Edge, Vector
 from jaxtomo.model.anisotropy import TTI
 
@@ -100,7 +101,7 @@ def _touching(first: Array, second: Array, k: Array) -> Array:
         rest = 1 - k * share
         rate = axial + across * rest * rest * jnp.maximum(rest + 3 * k * (1 - share), 0.3 * (1 - share))
         share = jnp.clip(share - (axial * share - across * (1 - share) * rest**3) / rate, 0, 1)
-    return share
+    return stored(share)
 
 
 class Aligned(NamedTuple):
@@ -147,8 +148,8 @@ class Fitted(NamedTuple):
         along, normal = -(pz * frame.edge[0] + px * frame.edge[1]), pz * frame.towards[0] + px * frame.towards[1]
         reach, sine = along[2], along[:2] / along[2]
         cosine = jnp.sqrt(jnp.maximum(1 - sine * sine, 1e-6))
-        size = jnp.hypot(sine.sum(0), cosine.sum(0))
-        mid_sine, mid_cosine = sine.sum(0) / size, cosine.sum(0) / size
+        sums = sine[0] + sine[1], cosine[0] + cosine[1]
+        mid_sine, mid_cosine = (part * lax.rsqrt(sums[0] ** 2 + sums[1] ** 2) for part in sums)
         half = sine[1] * mid_cosine - cosine[1] * mid_sine
 
         nodes = jnp.asarray(_NODES, reach.dtype).reshape(-1, *[1] * reach.ndim)

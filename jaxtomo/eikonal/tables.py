@@ -70,7 +70,7 @@ def slowness_tables(given: Any, terrain: Terrain, stations: Array, order: int) -
 
     def chunk(medium: Any, sources: Array) -> Array:
         fronts = from_points(medium, sources, order, MAX_ROUNDS)
-        ratio = fronts.ratio if medium.mesh.top is None else unhang(fronts.ratio, medium.mesh.top)
+        ratio = fronts.ratio() if medium.mesh.top is None else unhang(fronts.ratio(), medium.mesh.top)
         if isinstance(medium, Anisotropic):  # its ratio is to the times of the medium at the source
             offset = medium.mesh.offsets(sources)
             offset = offset[0] + jnp.where(norm(*offset) > 0, 0, 1), offset[1]

@@ -117,8 +117,8 @@ def solve_indices(
 
 def _at_receivers(medium: Equation, fronts: Fronts, sources: Array, receivers: Array) -> Array:
     points, mesh = receivers.reshape(len(sources), -1, 2).swapaxes(0, 1), medium.mesh
-    lane = jnp.arange(len(sources))
-    ratio = sum(weight * fronts.ratio[(*node, lane)] for node, weight in corners(points, mesh.shape))
+    nodes, weights = corners(points, mesh.shape)
+    ratio = (weights * fronts.ratio_at(nodes)).sum(0)
     (z, x), (source_z, source_x) = mesh.position(points), mesh.position(sources)
     return (ratio * medium.uniform(sources).exact((z - source_z, x - source_x))).T.reshape(receivers.shape[:-1])
 
@@ -127,5 +127,5 @@ def on_grid(medium: Equation, fronts: Fronts, sources: Array) -> Array:
     """The times of a chunk as ``[lane, z, x]`` on the regular grid. In the air they continue smoothly."""
     times, mesh = fronts.times, medium.mesh
     if mesh.top is not None:
-        times = unhang(fronts.ratio, mesh.top) * medium.uniform(sources).exact(mesh.offsets(sources))
+        times = unhang(fronts.ratio(), mesh.top) * medium.uniform(sources).exact(mesh.offsets(sources))
     return jnp.moveaxis(times, 2, 0)

@@ -1,26 +1,34 @@
 """Values between nodes."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from jaxtomo.model.grid import Grid
 
 
-def corners(index: Array, shape: Sequence[int]) -> Iterator[tuple[tuple[Array, ...], Array]]:
-    """The nodes around fractional indices ``[..., ndim]``, each with its multilinear weight."""
-    last = jnp.asarray(shape, index.dtype) - 1
-    index = clamp(index, 0, last)
-    low = jnp.clip(jnp.floor(index), 0, last - 1)
-    fraction, low = index - low, low.astype(jnp.int32)
-    for steps in itertools.product((0, 1), repeat=len(shape)):
-        weight = jnp.ones_like(index[..., 0])
-        for axis, step in enumerate(steps):
-            weight *= fraction[..., axis] if step else 1 - fraction[..., axis]
-        yield tuple(low[..., axis] + step for axis, step in enumerate(steps)), weight
+def corners(index: Array, shape: Sequence[int]) -> tuple[Array, Array]:
+    """The nodes around fractional indices ``[..., ndim]``, as places in the raveled field, and their weights.
+
+    Both are ``[corner, ...]``. One flat gather compiles in a fraction of the time of several with two indices.
+    """
+    steps = np.indices((2,) * len(shape), np.int32).reshape(len(shape), -1, *[1] * (index.ndim - 1))
+    place: Any = np.int32(0)
+    weight: Any = 1
+    for axis, (step, size) in enumerate(zip(steps, shape, strict=True)):
+        along = clamp(index[..., axis], 0, size - 1)
+        low = clamp(jnp.floor(lax.stop_gradient(along)), 0, size - 2)
+        share = along - low
+        place, weight = place * size + low.astype(jnp.int32) + step, weight * jnp.where(step > 0, share, 1 - share)
+    return jnp.asarray(place), jnp.asarray(weight)
+
+
+def take(field: Array, places: Array) -> Array:
+    """The values at places in the raveled field."""
+    return field.ravel().at[places].get(mode="clip", wrap_negative_indices=False)
 
 
 def clamp(value: Array, low: Any, high: Any) -> Array:
@@ -30,7 +38,8 @@ def clamp(value: Array, low: Any, high: Any) -> Array:
 
 def interpolate(field: Array, index: Array) -> Array:
     """A field at fractional indices ``[..., ndim]``; its edges extend outwards."""
-    return jnp.asarray(sum(weight * field[node] for node, weight in corners(index, field.shape)))
+    places, weights = corners(index, field.shape)
+    return (weights * take(field, places)).sum(0)
 
 
 def sample(field: Any, grid: Grid, points: Any) -> Array:
@@ -57,5 +66,4 @@ def derivative(field: Array, axis: int) -> Array:
 
 def norm(dz: Array, dx: Array) -> Array:
     """The length of a vector, with a derivative of zero, not NaN, where it vanishes."""
-    square = dz * dz + dx * dx
-    return jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
+    return jnp.sqrt(dz * dz + dx * dx + 2.0**-100) - 2.0**-50

@@ -6,7 +6,7 @@ from closed_forms import linear_times, linear_velocity, wavy
 
 import jaxtomo as jt
 from jaxtomo.eikonal import batching
-from jaxtomo.eikonal.engine import FAR, solve
+from jaxtomo.eikonal.engine import FAR, Seeds, solve
 from jaxtomo.eikonal.isotropic import Isotropic
 from jaxtomo.eikonal.mesh import Mesh
 
@@ -48,7 +48,8 @@ def test_adjoint_equals_autodiff_through_plain_iterations(double):
 
     def ours(s):
         medium = Isotropic(s[..., None], Mesh((7, 9), (10.0, 10.0)))
-        return solve(medium, jnp.zeros((7, 9, 1)), seed[..., None], 50)[0][1:-1, 1:-1, 0]
+        seeds = Seeds(jnp.array([2 * 9 + 3]), jnp.zeros(1))
+        return solve(medium, jnp.zeros((7, 9, 1)), seeds, 50)[0][1:-1, 1:-1, 0]
 
     weights = np.random.default_rng(0).normal(size=(7, 9))
     gradients = [jax.jit(jax.grad(lambda s, f=f: jnp.sum(weights * f(s))))(slowness) for f in (ours, twin)]
