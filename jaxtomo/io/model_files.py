@@ -17,7 +17,7 @@ from jaxtomo.io.rsf import read_rsf, write_rsf
 from jaxtomo.io.segy import SUFFIXES
 from jaxtomo.io.segy_out import write_section
 from jaxtomo.io.table import Table
-from jaxtomo.io.text import read_bytes, replacing
+from jaxtomo.io.text import read_bytes, write_text
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
 
@@ -99,7 +99,10 @@ def write_fields(path: Path, arrays: dict[str, np.ndarray], field: str | None, s
     if suffix not in WRITTEN:
         raise InputError(f"{path}: models are written as {', '.join(WRITTEN)}")
     if suffix != ".npz":  # the names that other formats allow, and no array that holds nothing
-        arrays = {re.sub(r"\W", "_", name): values for name, values in arrays.items() if values.size}
+        names = [re.sub(r"\W", "_", name) or "_" for name in arrays]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"{path}: two arrays would both be named '{twice[0]}'; rename one, or use .npz")
+        arrays = {name: values for name, values in zip(names, arrays.values(), strict=True) if values.size}
     planes = {name: values for name, values in arrays.items() if values.shape == grid.shape}
     planes |= {name: arrays[name] + np.zeros(grid.shape) for name in _MEDIUM if name in arrays}
     if field is not None and field not in planes:
@@ -113,8 +116,7 @@ def write_fields(path: Path, arrays: dict[str, np.ndarray], field: str | None, s
         kept = kept | axes if field else arrays
         save_arrays(path, kept) if suffix == ".npz" else write_netcdf(path, kept, FORMAT_VERSION)
     elif suffix in RAW:
-        with replacing(path) as partial:
-            partial.write_bytes(kept[main[0]].T.astype("<f4").tobytes())
+        write_text(path, kept[main[0]].T.astype("<f4").tobytes())
         layout = {"shape": grid.shape, "spacing": grid.spacing, "origin": grid.origin}
         say(
             "Raw binary holds no axes. Read it with "

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtomo.errors import InputError
 from jaxtomo.io.columns import METRES, UNITS
 from jaxtomo.io.limits import require_nodes
-from jaxtomo.io.text import read_bytes, replacing
+from jaxtomo.io.text import read_bytes, write_text
 
 END_OF_HEADER = b"\x0c\x0c\x04"
 _TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2"}
@@ -67,6 +67,5 @@ def write_rsf(path: Path, fields: dict[str, np.ndarray], z: np.ndarray, x: np.nd
         for k, (axis, label) in enumerate(((z, "Depth"), (x, "Distance")), 1)
     ]
     lines += [f'n3={len(fields)} fields="{" ".join(fields)}" unit="m/s" data_format="native_float" esize=4 in="stdin"']
-    with replacing(path) as partial:
-        samples = np.stack([field.T for field in fields.values()]).astype("<f4").tobytes()
-        partial.write_bytes("\n".join(["jaxtomo", *lines, "", ""]).encode() + END_OF_HEADER + samples)
+    samples = np.stack([field.T for field in fields.values()]).astype("<f4").tobytes()
+    write_text(path, "\n".join(["jaxtomo", *lines, "", ""]).encode() + END_OF_HEADER + samples)

@@ -29,7 +29,8 @@ class _Blocks:
     def __init__(self, text: str, path: Path) -> None:
         self.path, self.lines, self.at = path, text.split("\n"), 0
         self.data = [line.partition("#")[0].strip() for line in self.lines]
-        self.rows = [k for k, line in enumerate(self.data) if line and not (line[0].isalpha() and _is_words(line))]
+        first = next((k for k, line in enumerate(self.data) if line and not line[0].isalpha()), len(self.data))
+        self.rows = [k for k, line in enumerate(self.data) if k >= first and line and not _is_words(line)]
 
     def left(self) -> list[str]:
         """The cells of the next row."""
@@ -72,11 +73,9 @@ class _Blocks:
 
 
 def _is_words(line: str) -> bool:
-    return (
-        not re.match(r"\S+\s+[-+.,\d]+(\s+[-+.,\deE]+)*$", line)
-        or line[:3].lower() not in ("nan", "inf")
-        and len(line.split()[0]) > 3
-    )
+    """A word before two or more numbers is a garbled row, as is a short one before one number."""
+    garbled = r"\S+(\s+[-+.,\d][-+.,\deE]*){2,}|(\S{1,3}|(?i:inf|nan)\S*)\s+[-+.,\d]+"
+    return line[0].isalpha() and not re.fullmatch(garbled, line)
 
 
 def parse_sgt(text: str, path: Path, say: Callable[[str], None]) -> Table:

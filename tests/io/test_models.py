@@ -47,6 +47,12 @@ def test_other_programs_read_what_is_written(tmp_path):
         assert file.trace[2][3] == V[3, 2]
 
 
+def test_arrays_whose_names_would_merge_are_refused(tmp_path, capsys):
+    np.savez(tmp_path / "a.npz", v=V, z=GRID.z, x=GRID.x, **{"a b": V, "a/b": 2 * V})
+    assert jaxtomo("convert", tmp_path / "a.npz", tmp_path / "a.nc") == 2
+    assert "'a_b'" in capsys.readouterr().err
+
+
 def test_netcdf_4_in_other_units_and_order(tmp_path):
     axes = {"x": ("x", GRID.x / 1000, {"units": "kilometers"}), "depth": GRID.z}
     xarray.Dataset({"Velocity": (("x", "depth"), V.T / 1000, {"units": "km s-1"})}, axes).to_netcdf(tmp_path / "a.nc")

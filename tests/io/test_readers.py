@@ -136,3 +136,9 @@ def test_written_tables_keep_digits_and_text(tmp_path):
     write_table(tmp_path / "a.csv", {"x": np.array([5000000.123456, -1]), "=n": np.array(["=1+1", "a,b"], object)})
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
     assert rows == [["x", "'=n"], ["5000000.123456", "'=1+1"], ["-1.0", "a,b"]]
+
+
+def test_a_garbled_row_of_an_sgt_file_is_no_comment(tmp_path):
+    assert len(read(tmp_path, "Surveyed 2020 06 01\n" + SGT.replace("2 # picks", "Line 4\n2 # picks"))) == 2
+    with pytest.raises(jt.InputError, match="line 10.*more picks"):
+        read(tmp_path, SGT.replace("1 3", "l1l1 3 0.002\n1 3"))
