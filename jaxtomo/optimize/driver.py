@@ -16,6 +16,7 @@ from jaxtomo.optimize.losses import half_square
 from jaxtomo.optimize.search import MAX_TRIALS, Trial, line_search
 
 # The cost counts as stalled by its fall over this many iterations; unsearched steps get more.
+# The first few never count: a fresh stepper is slow to start on an ill-conditioned problem.
 WINDOW = 5
 UNSEARCHED_WINDOW = 50
 
@@ -131,7 +132,7 @@ class Driver:
             raise InputError("the objective or its gradient is not finite at the start")
         searched = self._steps.curvature is not None
         window, reason = WINDOW if searched else UNSEARCHED_WINDOW, "converged"
-        while len(costs) <= window or costs[-1 - window] - costs[-1] > window * tolerance * abs(costs[-1]):
+        while len(costs) <= window + WINDOW or costs[-1 - window] - costs[-1] > window * tolerance * abs(costs[-1]):
             if len(costs) > iterations:
                 reason = "iterations"
                 break

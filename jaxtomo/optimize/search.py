@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 ARMIJO = 1e-4
+OVERSHOOT = 0.3
 MAX_TRIALS = 10
 
 
@@ -41,8 +42,13 @@ def line_search(evaluate: Callable[[float], Trial], start: Trial, step: float, c
 
 
 def _flat_enough(slope: float, curvature: float) -> bool:
-    """A loose search takes the weak Wolfe condition, which can be met at the kinks of first arrivals."""
-    return curvature >= 1 or -curvature <= slope <= (curvature if curvature < 0.5 else math.inf)
+    """A loose search takes the weak Wolfe condition, which can be met at the kinks of first arrivals.
+
+    A Gauss-Newton step need only not overshoot, which under a robust loss it does by up to twice.
+    """
+    if curvature >= 1:
+        return slope <= OVERSHOOT
+    return -curvature <= slope <= (curvature if curvature < 0.5 else math.inf)
 
 
 def _between(low: Trial, high: Trial) -> float:

@@ -25,6 +25,11 @@ def test_a_region_of_nan_is_stepped_back_from(optimizer):
     assert np.isfinite(result.params).all() and result.cost <= result.history[0]
 
 
+def test_gauss_newton_does_not_swing_across_a_robust_loss():
+    result = jt.minimize(lambda x: jt.robust(x, "huber"), jnp.array([300.0, -200.0]), "gauss-newton", iterations=8)
+    assert abs(result.params).max() < 1e-3
+
+
 def test_an_uphill_gradient_leaves_the_start_and_says_so():
     result = jt.minimize(lambda x: jnp.sum(2 * jax.lax.stop_gradient(x * x) - x * x), jnp.ones(3))
     assert result.reason == "stalled" and (result.params == 1).all()
