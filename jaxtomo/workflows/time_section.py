@@ -64,6 +64,14 @@ class Section(NamedTuple):
     x: np.ndarray
     used: np.ndarray
 
+    def scatter(self, rows: Velocities) -> float:
+        """The relative scatter of most rows about the RMS velocity of this section."""
+        from scipy.interpolate import interpn
+
+        squares = integral(self.dix**2, self.t)[1:] / self.t[1:, None]
+        own = interpn((self.t[1:], self.x), squares, np.c_[rows.t, rows.x], bounds_error=False, fill_value=None)
+        return 1.48 * float(np.median(abs(rows.v / np.sqrt(abs(own)) - 1)[self.used]))
+
 
 def dix_section(
     table: Table, rows: Velocities, data: Data, keys: TimeToDepthKeys, say: Callable[[str], None]

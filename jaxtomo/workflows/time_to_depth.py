@@ -28,8 +28,11 @@ from jaxtomo.workflows.time_section import Section, Velocities, dix_section
 ROWS, COLUMNS = 80, 240
 # The grid is this share of its depth wider on each side than the data, for the rays that come in there.
 PADDING = 0.4
-# The error of eq. 5.20 is this share of its RMS at the start, and at least the second number.
-ERROR_SHARE, LEAST_ERROR = 0.02, 2e-4
+# The error of eq. 5.20 is this share of its size at the start, and at least the second number. Nor is it less than the
+# input's relative scatter: a closer fit would bend the deep model to explain errors of picking.
+ERROR_SHARE, LEAST_ERROR = 0.01, 2e-4
+# A result that is further than this share from Dix velocity gets a warning.
+DOUBTFUL = 0.25
 
 
 class State(NamedTuple):
@@ -71,7 +74,8 @@ class TimeToDepth(Method):
 
         self.before = self._look(self.vertical.medium)
         start = np.mean(abs(self.before.residuals[self.before.valid]))
-        choose(config.time_to_depth, error=tidy(max(ERROR_SHARE * start, LEAST_ERROR)))
+        choose(config.time_to_depth, error=tidy(max(ERROR_SHARE * start, given.scatter(self.read), LEAST_ERROR)))
+        say(f"The spreading equation is fitted to an error of {config.time_to_depth.error:g}.")
         dz, dx = grid.spacing
         scales = [[depth / 4, depth], [depth / 10, depth / 3], [depth / 30, depth / 10], [dz, depth / 4]]
         choose(
@@ -128,6 +132,12 @@ class TimeToDepth(Method):
             f"({100 * after.crossing[:, columns].mean():.1f} % cross). There valid is false in model.npz.",
         ]
         result, dix = self.shown(model), self.shown(self.vertical)
+        if (doubtful := valid & (abs(result.medium / dix.medium - 1) > DOUBTFUL)).any():
+            findings.append(
+                f"Warning: from z = {result.grid.z[doubtful.any(axis=1)][0]:.0f} m down, velocity differs from Dix's "
+                f"by over {100 * DOUBTFUL:.0f} % in places. Conversion amplifies lateral errors of the input with "
+                "depth; compare a run with a larger time_to_depth.lateral_smoothing."
+            )
         t0, x0 = np.asarray(after.rays, np.float64)[..., columns]
         x0 += model.grid.origin[1]
         maps = [np.where(look.valid, look.residuals, np.nan)[:, columns] for look in (self.before, after)]

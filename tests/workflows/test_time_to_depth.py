@@ -96,9 +96,17 @@ def test_an_imaginary_interval_velocity_is_named(tmp_path, capsys):
 @pytest.mark.parametrize("name", ["alaska", "canterbury", "gulf"])
 def test_real_lines_give_plausible_velocities(data, tmp_path, request, name):
     config = request.config.rootpath / f"configs/{name}.toml"
-    assert jaxtomo("run", config, "--out", tmp_path, grid__spacing="[150,400]", optimizer__iterations=20) == 0
+    assert jaxtomo("run", config, "--out", tmp_path, grid__spacing="[150,400]") == 0
     stored = np.load(tmp_path / "model.npz")
     assert stored["v"][stored["valid"]].min() > 1300 and stored["v"][stored["valid"]].max() < 7000
+
+
+def test_a_result_far_from_dix_is_warned_of(tmp_path, capsys):
+    (tmp_path / "v.csv").write_text(TABLE)
+    assert jaxtomo("invert", "v.csv", "--out", "near", **QUICK) == 0
+    assert "Warning" not in capsys.readouterr().out
+    assert jaxtomo("invert", "v.csv", "--out", "far", start__velocity=1500, **QUICK | {"optimizer__iterations": 0}) == 0
+    assert "differs from Dix's by over 25 %" in capsys.readouterr().out
 
 
 def test_one_wild_pick_does_not_cost_the_good_ones(tmp_path):
