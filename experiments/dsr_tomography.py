@@ -10,9 +10,14 @@ import numpy as np
 import jaxtomo as jt
 
 CONFIG = Path(__file__).parents[1] / "configs" / "marmousi_dsr.toml"
-# The regularisation, the share of picks that are 250 to 600 ms late, and the loss.
-CASES = [(kind, spikes, "l2") for kind in ("shaping", "tikhonov") for spikes in (0, 0.03)]
-CASES += [("shaping", 0.03, "cauchy")]
+# One pick in ten is off by 250 to 600 ms. To fit them HARD, the weight is held where clean picks end.
+SPIKES = "synthetic.spikes=0.1"
+HARD = "regularization.weight=4 optimizer.name=gauss-newton optimizer.iterations=15"
+CASES = [
+    f"regularization.kind={kind} optimizer.loss={rest}"
+    for kind in ("shaping", "tikhonov")
+    for rest in ("l2", f"l2 {SPIKES}", f"l2 {SPIKES} {HARD}", f"cauchy {SPIKES}")
+]
 
 
 def error(v: np.ndarray, truth: np.ndarray, grid: jt.Grid) -> float:
@@ -20,8 +25,7 @@ def error(v: np.ndarray, truth: np.ndarray, grid: jt.Grid) -> float:
     return 100 * float(np.sqrt(np.mean((v / truth - 1)[grid.z <= 1000] ** 2)))
 
 
-def run(method: str, kind: str, spikes: float, loss: str, out: Path) -> None:
-    keys = f"method={method} regularization.kind={kind} synthetic.spikes={spikes} optimizer.loss={loss}"
+def run(keys: str, out: Path) -> None:
     seconds, peak = common.jaxtomo(
         "run", CONFIG, "--out", out, *(f"--set={key}" for key in keys.split()), *sys.argv[1:]
     )
@@ -37,4 +41,4 @@ if __name__ == "__main__":
     for case in CASES:
         for method in ("dsr", "first-break"):
             with tempfile.TemporaryDirectory() as temporary:
-                run(method, *case, Path(temporary))
+                run(f"method={method} {case}", Path(temporary))

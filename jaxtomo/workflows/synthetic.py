@@ -86,11 +86,13 @@ def scattered(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
 
 
 def add_noise(times: np.ndarray, keys: Synthetic) -> np.ndarray:
-    """Gaussian noise on all times, and delays of ``spike_size`` on a share of them."""
+    """Gaussian noise on all times, and errors of ``spike_size`` on a share of them, early or late."""
     random = np.random.default_rng(keys.seed)
     noise = keys.noise * random.standard_normal(len(times))
-    late = random.random(len(times)) < keys.spikes
-    return times + noise + late * random.uniform(min(keys.spike_size), max(keys.spike_size), len(times))
+    hit = random.random(len(times)) < keys.spikes
+    size = random.uniform(min(keys.spike_size), max(keys.spike_size), len(times))
+    early = (random.random(len(times)) < 0.5) & (size < times)
+    return times + noise + hit * np.where(early, -size, size)
 
 
 def facets(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from closed_forms import linear_times
 
+from jaxtomo.workflows.config import Synthetic
 from jaxtomo.workflows.survey import estimate_error, fit_gradient, ground_line, ground_points
+from jaxtomo.workflows.synthetic import add_noise
 
 
 def test_a_borehole_does_not_become_topography():
@@ -28,3 +30,11 @@ def test_buried_shots_and_sea_floor_receivers_are_not_ground():
         np.testing.assert_array_equal(ground_line(*ends, np.r_[line, below]), line)
     on_slopes = below * [0, 1] + [[0.2, 0], [-0.2, 0], [0.1, 0], [0, 0], [-0.1, 0]]
     assert len(ground_line(on_slopes, line, np.r_[line, on_slopes])) == 25
+
+
+def test_spikes_have_their_share_and_size_and_leave_times_positive():
+    times = np.linspace(0.01, 3, 5000)
+    errors = add_noise(times, Synthetic(spikes=0.2)) - times
+    spikes = errors[errors != 0]
+    assert 900 < len(spikes) < 1100 and 0.35 < np.mean(spikes < 0) < 0.5
+    assert 0.25 <= abs(spikes).min() < abs(spikes).max() <= 0.6 and (times + errors > 0).all()
