@@ -13,6 +13,13 @@ from jaxtomo.model.grid import Grid
 from jaxtomo.model.sampling import clamp
 
 
+def slots(group: np.ndarray, *by: np.ndarray) -> tuple[np.ndarray, int]:
+    """Each item's place within its group, as they come or sorted ``by`` a key, and the size of the largest group."""
+    counts, slot = np.bincount(group), np.empty_like(group)
+    slot[np.lexsort((*by, group))] = np.arange(len(group)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return slot, int(counts.max())
+
+
 class FirstBreaks(NamedTuple):
     """Picks gathered by source. A pytree; build it with ``FirstBreaks.on``."""
 
@@ -48,13 +55,11 @@ class FirstBreaks(NamedTuple):
         groups = [np.unique(end, axis=0, return_inverse=True) for end in ends]
         swap = int(reciprocity and len(groups[1][0]) < len(groups[0][0]))
         (positions, gather), others = groups[swap], ends[1 - swap]
-        counts, order = np.bincount(gather), np.argsort(gather, kind="stable")
-        slot = np.empty_like(gather)
-        slot[order] = np.arange(len(gather)) - np.repeat(np.cumsum(counts) - counts, counts)
-        padded = np.repeat(positions[:, None], counts.max(), axis=1)
+        slot, width = slots(gather)
+        padded = np.repeat(positions[:, None], width, axis=1)
         padded[gather, slot] = others
         errors = np.broadcast_to(np.asarray(error, np.float64), times.shape)
-        return cls(terrain, positions, padded, gather * counts.max() + slot, times, errors)
+        return cls(terrain, positions, padded, gather * width + slot, times, errors)
 
     def moved(self, shifts: Any) -> "FirstBreaks":
         """These picks with the distinct sources shifted by ``[source, 2]`` metres, within the grid. Differentiable."""

@@ -43,6 +43,11 @@ class MediumSpace:
         count = len(self.space.bases)
         return {name: coefficients[k * count : (k + 1) * count] for k, name in enumerate(self.names)}
 
+    @property
+    def gridded(self) -> int:
+        """How many terms lie on grids. Any after them are short vectors, whose entries may trade off strongly."""
+        return len(self.names) * len(self.space.bases)
+
     def staged(self, scales: Sequence[int] | None) -> Self:
         """With only these scales, or all, free to change."""
         active = [float(scales is None or k in scales) for k in range(len(self.space.bases))]

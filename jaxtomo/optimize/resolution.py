@@ -37,18 +37,11 @@ class GaussNewton:
         self.converged = True
 
     def _transposed(self, data: Any, penalty: Any) -> list[np.ndarray]:
-        parts = (
-            np.broadcast_to(part, like.shape).astype(like.dtype)
-            for part, like in zip((data, penalty), self._like, strict=True)
-        )
-        return [np.asarray(part, np.float64) for part in self._back(self._pullback, *parts)]
+        found = self._back(self._pullback, *map(_shaped, (data, penalty), self._like))
+        return [np.asarray(part, np.float64) for part in found]
 
     def _forward(self, step: Any, change: Any) -> Any:
-        parts = (
-            np.broadcast_to(part, like.shape).astype(like.dtype)
-            for part, like in zip((step, change), self._zeros, strict=True)
-        )
-        return jax.device_get(self._forth(self._pullback, *parts))
+        return jax.device_get(self._forth(self._pullback, *map(_shaped, (step, change), self._zeros)))
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """``H⁻¹ b`` within the directions so far, which grow by its residual until the error is small."""
@@ -86,3 +79,7 @@ class GaussNewton:
         """How far the data move, in errors, for a unit change at each node."""
         draws = [self._transposed(random.choice([-1.0, 1.0], self._like[0].shape), 0)[1] for _ in range(probes)]
         return np.sqrt(np.mean(np.square(draws), axis=0))
+
+
+def _shaped(values: Any, like: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(values, like.shape).astype(like.dtype)

@@ -76,8 +76,8 @@ def before_and_after(sources: np.ndarray, receivers: np.ndarray, both: tuple[np.
     return plot("before-after", "Residuals before and after", "Each panel has its own scale of colours.", figure)
 
 
-def histogram(values: np.ndarray, label: str, caption: str) -> Plot:
+def histogram(values: np.ndarray, label: str) -> Plot:
     """Residuals of one kind."""
     figure = canvas(3)
     draw_histogram(figure.subplots(), values, label)
-    return plot("residuals", "Residuals", f"{caption} The end bins hold all beyond.".strip(), figure)
+    return plot("residuals", "Residuals", "The end bins hold all beyond.", figure)

@@ -77,11 +77,11 @@ def model_plot(model: Model, coverage: np.ndarray, sensors: tuple[np.ndarray, np
     return plot("model", "Velocity model", "Faded where no ray passes: there the picks say nothing.", figure)
 
 
-def plain_plot(model: Model, caption: str = "") -> Plot:
+def plain_plot(model: Model) -> Plot:
     """The velocity alone."""
     figure = canvas(section_height(model.grid))
     draw_section(figure.subplots(), model)
-    return plot("model", "Velocity model", caption, figure)
+    return plot("model", "Velocity model", "", figure)
 
 
 def truth_plot(truth: Model, model: Model, start: Model) -> Plot:

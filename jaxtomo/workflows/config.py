@@ -27,6 +27,8 @@ METHOD_KEYS = (*_SECTIONS, "data.error", "grid.order")
 VELOCITY_KEYS = tuple(f"data.{key}" for key in ("cmp_spacing", "velocity_unit", "one_way", "samples", "time_step"))
 #: The keys that say how to read a table.
 READING_KEYS = tuple(f"data.{key}" for key in ("columns", "time_unit", "length_unit", "vertical", "sheet"))
+#: Those that say how to read any file.
+FILE_KEYS = (*READING_KEYS, *VELOCITY_KEYS, "model_file", "wavefront.surface_velocity")
 
 
 class Section(BaseModel):

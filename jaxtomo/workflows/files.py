@@ -15,15 +15,13 @@ from jaxtomo.io.segy import SeismicFile
 from jaxtomo.io.table import Table
 from jaxtomo.report.page import duration
 from jaxtomo.workflows.catalog import default_method
-from jaxtomo.workflows.config import READING_KEYS, VELOCITY_KEYS, Config, only_keys
+from jaxtomo.workflows.config import FILE_KEYS, Config, only_keys
 from jaxtomo.workflows.first_break import Picks, check_units
 from jaxtomo.workflows.setting import read_data
 from jaxtomo.workflows.slope_survey import SlopeTable
 from jaxtomo.workflows.survey import reciprocal_errors
 from jaxtomo.workflows.time_section import Velocities
 from jaxtomo.workflows.wavefront_survey import Attributes
-
-KEYS = [*READING_KEYS, *VELOCITY_KEYS, "model_file", "wavefront.surface_velocity"]
 
 
 def _opened(path: Path, config: Config) -> Table | SeismicFile | dict[str, np.ndarray]:
@@ -43,7 +41,7 @@ def _opened(path: Path, config: Config) -> Table | SeismicFile | dict[str, np.nd
 
 def info(name: str, config: Config) -> None:
     """Print what a file holds, as the other commands would understand it."""
-    only_keys(config, "info", KEYS)
+    only_keys(config, "info", FILE_KEYS)
     found = _opened(path := locate(name), config)
     if isinstance(found, SeismicFile):
         _traces(found)
@@ -67,7 +65,7 @@ def info(name: str, config: Config) -> None:
 
 def convert(name: str, out: Path, config: Config) -> None:
     """Write the same picks or model in the format of another name."""
-    only_keys(config, "convert", KEYS)
+    only_keys(config, "convert", FILE_KEYS)
     spare(out, path := locate(name))
     found = _opened(path, config)
     if isinstance(found, SeismicFile):

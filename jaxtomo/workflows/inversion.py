@@ -83,7 +83,7 @@ class Inversion:
             self.rows.append([len(self.rows), stage.number, stage.label, progress.best.cost, seconds, *misfits])
             bar.set_postfix_str(f"{stage.label}, misfit {misfits[0]:.3g}", refresh=False)
             bar.update()
-            if misfits[0] > stage.target:
+            if misfits[0] > stage.target:  # a run resumed from the target would step past it
                 keep(progress)
             return misfits[0] <= stage.target
 

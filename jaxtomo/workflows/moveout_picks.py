@@ -11,6 +11,7 @@ from jaxtomo.io.table import Table
 from jaxtomo.model.anisotropy import TTI, speed
 from jaxtomo.model.layers import smooth_horizon
 from jaxtomo.model.medium import Model, resample
+from jaxtomo.objectives.first_break import slots
 from jaxtomo.objectives.moveout import Moveout
 from jaxtomo.optimize.driver import on_host
 from jaxtomo.workflows.config import Config, choose
@@ -70,10 +71,8 @@ class GivenPicks(Events):
         x, offset, z = table.numbers("x"), abs(table.numbers("offset")), table.numbers("z")
         label = table.labels("horizon")
         events, self.event = np.unique(np.c_[label, x], axis=0, return_inverse=True)
-        order, counts = np.lexsort((offset, self.event)), np.bincount(self.event)
-        self.slot = np.empty(len(x), int)
-        self.slot[order] = np.arange(len(x)) - np.repeat(np.cumsum(counts) - counts, counts)
-        self.offsets, depths = np.zeros((len(events), counts.max())), np.full((len(events), counts.max()), np.nan)
+        self.slot, width = slots(self.event, offset)
+        self.offsets, depths = np.zeros((len(events), width)), np.full((len(events), width), np.nan)
         self.offsets[self.event, self.slot], depths[self.event, self.slot], self.x = offset, z, events[:, 1]
         horizons, self.seen, places = horizons_of(events[:, 0], np.c_[depths[:, 0], self.x], grid)
         self.reflector, self._first = places, Found(horizons, depths, np.int64(0))

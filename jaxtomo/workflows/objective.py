@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxtomo.optimize.diagonal import sensitivity, step_sizes, whitening
 from jaxtomo.optimize.driver import Point, on_host
+from jaxtomo.optimize.layered import LayeredSpace
 from jaxtomo.optimize.losses import half_square, robust
 from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.optimize.penalties import laplacian, shaping, tikhonov
@@ -49,12 +50,12 @@ class Inputs(NamedTuple):
     seed: Any
 
     def coefficients(self, params: Any) -> list[Any]:
-        pairs = zip(self.sizes, params[0], strict=True)
-        return [size @ term if term.ndim == 1 else size * term for size, term in pairs]
+        pairs = enumerate(zip(self.sizes, params[0], strict=True))
+        return [size * term if k < self.space.gridded else size @ term for k, (size, term) in pairs]
 
     def params(self, coefficients: Any, unknowns: Any) -> Any:
-        pairs = zip(self.sizes, coefficients, strict=True)
-        return [np.linalg.solve(size, term) if term.ndim == 1 else term / size for size, term in pairs], unknowns
+        pairs, gridded = enumerate(zip(self.sizes, coefficients, strict=True)), self.space.gridded
+        return [term / size if k < gridded else np.linalg.solve(size, term) for k, (size, term) in pairs], unknowns
 
 
 class Objective:
@@ -107,7 +108,7 @@ class Objective:
             laplacian(change, grid, middle) if kind == "laplacian" else tikhonov(change, grid, order, middle)
             for change in space.changes(coefficients)
         ]
-        return jnp.concatenate([TIKHONOV_SCALE * part for part in rough] + [c for c in coefficients if c.ndim == 1])
+        return jnp.concatenate([TIKHONOV_SCALE * part for part in rough] + coefficients[space.gridded :])
 
     def first(self) -> tuple[list[np.ndarray], list[Any], list[Any]]:
         """The coefficients, unknowns and data before any stage."""
@@ -120,12 +121,13 @@ class Objective:
         medium = on_host(self.medium(self.space, coefficients))
         each = [m.refresh(medium, u, d, stage) for m, u, d in zip(self.methods, unknowns, data, strict=True)]
         unknowns, data, damping = [own[0] for own in each], [own[1] for own in each], self.config.regularization.damping
+        gridded = self.space.gridded
         inputs = Inputs(
             self.space.staged(stage.scales),
             np.array([stage.weight, damping or 0, *self.problem.weights]),
             data,
             [np.ones(1) for _ in data],
-            [np.eye(len(term), dtype=term.dtype) if term.ndim == 1 else np.ones_like(term) for term in coefficients],
+            [*map(np.ones_like, coefficients[:gridded]), *(np.diag(np.ones_like(c)) for c in coefficients[gridded:])],
             [] if damping is None else coefficients,
             np.float64(0),
             np.int32(0),
@@ -146,9 +148,8 @@ class Objective:
     def scaled(self, params: Any, inputs: Inputs, evaluate: Callable[[Any, Inputs], Point]) -> tuple[Any, Inputs]:
         """With each coefficient scaled by how strongly the data feel it."""
         coefficients, sizes, (weight, damping) = params[0], list(inputs.sizes), inputs.weights[:2]
-        if layered := coefficients[-1].ndim == 1:
+        if (gridded := inputs.space.gridded) < len(sizes):
             sizes[-1] = whitening(self._by_layers(params, inputs), weight**2 + damping**2)
-        gridded = len(sizes) - layered
         if gridded and self.config.optimizer.precondition and inputs.space.space.active.any():
             plain = evaluate(params, inputs).gradient[0][:gridded]
 
@@ -173,6 +174,6 @@ class Objective:
         return np.nan_to_num(rows) / LAYER_STEP
 
 
-def _like_medium(space: MediumSpace, coefficients: Any) -> Any:
-    tilted = coefficients[-1].ndim == 1 and hasattr(space.start, "tilt")
+def _like_medium(space: MediumSpace, _: Any) -> Any:
+    tilted = isinstance(space, LayeredSpace) and hasattr(space.start, "tilt")
     return space.start._replace(tilt=0) if tilted else space.start

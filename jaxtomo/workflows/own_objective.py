@@ -84,6 +84,4 @@ class OwnObjective(Method):
         rms, own = float(np.sqrt(np.mean(residuals**2))), self.table.columns if len(self.table) == self.count else {}
         columns = own | {"residual": residuals, "used": np.ones(self.count, bool)}
         findings = [f"RMS of {self.count} residuals: {rms:.3g} times their error."]
-        return Outcome(
-            columns, {"rms": rms}, findings, [plain_plot(model), histogram(residuals, "Residual (errors)", "")]
-        )
+        return Outcome(columns, {"rms": rms}, findings, [plain_plot(model), histogram(residuals, "Residual (errors)")])

@@ -9,14 +9,14 @@ from jaxtomo.io.run_folder import spare
 from jaxtomo.io.table import write_table
 from jaxtomo.report.page import duration
 from jaxtomo.workflows.catalog import default_method, named
-from jaxtomo.workflows.config import READING_KEYS, VELOCITY_KEYS, Config, only_keys
+from jaxtomo.workflows.config import FILE_KEYS, Config, only_keys
 from jaxtomo.workflows.setting import given_model, read_data
 
 
 def predict(model_file: Path, picks_file: Path, out: Path, config: Config) -> None:
     """Write the picks with the model's predictions beside them."""
     spare(out, model_file, picks_file)
-    only_keys(config, "predict", [*READING_KEYS, *VELOCITY_KEYS, "model_file", "wavefront.surface_velocity"])
+    only_keys(config, "predict", FILE_KEYS)
     model, table = given_model(model_file, config), read_data(picks_file, config.data, print)
     try:
         columns = named(default_method(table)).predict(model, table, config, print)

@@ -29,8 +29,8 @@ def publish(
     choices: list[str],
     summary: dict[str, Any],
     began: float,
-) -> dict[str, Any]:
-    """Finish a folder, and return its whole summary. ``began`` is from ``time.perf_counter``."""
+) -> None:
+    """Finish a folder. ``began`` is from ``time.perf_counter``."""
     folder.write("config.toml", config.to_toml())
     for plot in plots:
         folder.write(f"{plot.name}.png", plot.png)
@@ -42,4 +42,3 @@ def publish(
     }
     folder.finish(summary)
     print(*findings, f"Report: {folder.path / 'report.html'}", sep="\n")
-    return summary

@@ -72,8 +72,10 @@ class FitToError(NamedTuple):
         quick = QUICK + NOISE_FITTED / self.picks
         if misfits[-1] <= CLOSEST or (misfits[-1] <= 1 and gain < quick and len(done) > 1):
             return "the data are fitted to their error" if done else "the start already fits the data to their error"
-        if (gain < SLOW and len(done) > 2) or len(done) >= MAX_STAGES:
+        if gain < SLOW and len(done) > 2:
             return "less regularisation no longer improves the fit"
+        if len(done) >= MAX_STAGES:
+            return "the weight of the regularisation is as low as it goes"
         weight = done[-1].stage.weight / RELAXATION if done else FIRST_WEIGHT * start * self.picks**0.5
         return Stage(
             f"weight {weight:.3g}", weight, min(left, self.stage_iterations), target=CLOSEST, tolerance=TOLERANCE

@@ -103,7 +103,7 @@ class Focusing(Method):
             self.table.columns | columns,
             summary,
             findings,
-            [*plots, histogram(spreading, "Normalised spreading at zero time (ratio)", "")],
+            [*plots, histogram(spreading, "Normalised spreading at zero time (ratio)")],
         )
 
     @classmethod
