@@ -16,8 +16,8 @@ def convergence_plot(history: dict[str, np.ndarray], methods: list[str]) -> Plot
     axes.plot(0, history["misfit"][0], "o", color="black", label="start")
     for stage in np.unique(history["stage"])[1:]:
         rows = np.flatnonzero(history["stage"] == stage)
-        joined = np.r_[rows[0] - 1, rows]
-        axes.plot(history["iteration"][joined], history["misfit"][joined], label=history["label"][rows[0]])
+        joined, label = np.r_[rows[0] - 1, rows], f"{stage:g}: {history['label'][rows[0]]}"
+        axes.plot(history["iteration"][joined], history["misfit"][joined], label=label)
     for k, (name, style) in enumerate(zip(methods * (len(methods) > 1), itertools.cycle((":", "-.")), strict=False), 1):
         axes.plot(history["iteration"], history[f"misfit_{k}"], style, color="black", label=f"{name} alone")
     label_misfit(axes)

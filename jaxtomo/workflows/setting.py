@@ -99,9 +99,11 @@ def choose_grid(config: Config, z: Lengths, x: Lengths, spacing: Lengths, say: C
             f"but this machine has {machine_memory() / 2**30:.0f} GiB; "
             f"a spacing {(needed / (0.7 * machine_memory())) ** 0.5:.2g} times as coarse would fit the model"
         )
+    digits = 2 - math.floor(math.log10(min(grid.spacing)))  # a hundredth of a cell
+    top, bottom, left, right = np.round([*grid.z[[0, -1]], *grid.x[[0, -1]]], digits) + 0.0
     say(
         f"Grid: {grid.shape[0]} x {grid.shape[1]} nodes at {grid.spacing[0]:g} x {grid.spacing[1]:g} m (z, x); "
-        f"z from {grid.z[0]:.7g} to {grid.z[-1]:.7g} m, x from {grid.x[0]:.9g} to {grid.x[-1]:.9g} m."
+        f"z from {top:.10g} to {bottom:.10g} m, x from {left:.10g} to {right:.10g} m."
     )
     return grid
 
