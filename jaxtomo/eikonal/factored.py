@@ -117,12 +117,13 @@ def _seeds(medium: Equation, sources: Array, exact: Array) -> Seeds:
     return Seeds(places, take(exact, places) * _mean_scale(medium, sources, take(medium.scale(), nodes)))
 
 
-def source_slopes(medium: Equation, sources: Array, dips: Array, fronts: Fronts) -> Array:
+def source_slopes(fronts: Fronts, dips: Array) -> Array:
     """The derivative of the times as each source moves by ``(dip, 1)`` metres (Li, 2014, eqs. 4.4 and 4.5).
 
     Moving a source is moving both source and node, less moving the node. The first is the same as
     moving the medium back, which the linearised eikonal equation sums along the rays. Differentiable.
     """
+    medium, sources = fronts.medium, fronts.sources
     mesh, uniform, ratio = medium.mesh, medium.uniform(sources), fronts.ratio()
     offset, near = _offsets(mesh, sources), _near_nodes(mesh, sources)
     offset, (dz, dx) = (_inside(offset[0]), _inside(offset[1])), mesh.spacing

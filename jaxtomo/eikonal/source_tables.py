@@ -73,10 +73,10 @@ def solve_stations(given: Any, terrain: Terrain, stations: Array, order: int) ->
 
     def chunk(medium: Any, items: tuple[Array, Array]) -> tuple[Array, Array]:
         fronts = from_points(medium, items[0], order, MAX_ROUNDS)
-        slopes = source_slopes(medium, *items, fronts)
+        slopes = source_slopes(fronts, items[1])
         slopes = slopes if medium.mesh.top is None else unhang(slopes, medium.mesh.top)
         failed = jnp.where(fronts.status.converged, 0, jnp.nan)
-        return on_grid(medium, fronts, items[0]) + failed, jnp.moveaxis(slopes, 2, 0)
+        return on_grid(fronts) + failed, jnp.moveaxis(slopes, 2, 0)
 
     times, slopes = map_chunks(chunk, medium, (sources, dips), order * medium.scale().nbytes)
     return SourceTables(terrain.grid, stations, times + jnp.where(valid, 0, jnp.nan), slopes)

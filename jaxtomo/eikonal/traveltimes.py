@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtomo.eikonal.batching import map_chunks
-from jaxtomo.eikonal.factored import Equation, Fronts, from_points
+from jaxtomo.eikonal.factored import Fronts, from_points
 from jaxtomo.eikonal.lines import MAX_ROUNDS
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
@@ -104,7 +104,7 @@ def solve_indices(
         fronts = from_points(medium, sources, order, max_rounds)
         if common is not None:
             own = jnp.broadcast_to(common, (len(sources), *common.shape))
-        times = on_grid(medium, fronts, sources) if own is None else _at_receivers(medium, fronts, sources, own)
+        times = on_grid(fronts) if own is None else _at_receivers(fronts, own)
         return Solution(times, *(jnp.broadcast_to(part, len(sources)) for part in fronts.status))
 
     times, converged, rounds = map_chunks(chunk, (medium, common), (sources, own), order * medium.scale().nbytes)
@@ -115,7 +115,8 @@ def solve_indices(
     return Solution(times, converged & valid & placed, rounds)
 
 
-def _at_receivers(medium: Equation, fronts: Fronts, sources: Array, receivers: Array) -> Array:
+def _at_receivers(fronts: Fronts, receivers: Array) -> Array:
+    medium, sources = fronts.medium, fronts.sources
     points, mesh = receivers.reshape(len(sources), -1, 2).swapaxes(0, 1), medium.mesh
     nodes, weights = corners(points, mesh.shape)
     ratio = (weights * fronts.ratio_at(nodes)).sum(0)
@@ -123,8 +124,9 @@ def _at_receivers(medium: Equation, fronts: Fronts, sources: Array, receivers: A
     return (ratio * medium.uniform(sources).exact((z - source_z, x - source_x))).T.reshape(receivers.shape[:-1])
 
 
-def on_grid(medium: Equation, fronts: Fronts, sources: Array) -> Array:
+def on_grid(fronts: Fronts) -> Array:
     """The times of a chunk as ``[lane, z, x]`` on the regular grid. In the air they continue smoothly."""
+    medium, sources = fronts.medium, fronts.sources
     times, mesh = fronts.times, medium.mesh
     if mesh.top is not None:
         times = unhang(fronts.ratio(), mesh.top) * medium.uniform(sources).exact(mesh.offsets(sources))
