@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxtomo.errors import InputError, suggestion
@@ -30,6 +31,11 @@ def robust(residuals: Array, loss: str = "cauchy", scale: Any = 1.0) -> Array:
         return residuals * jnp.sqrt((2 * jnp.sqrt(far) - 1) / far)
     far = jnp.where(square > 1e-6, square, 1)
     return residuals * jnp.where(square > 1e-6, jnp.sqrt(jnp.log1p(far) / far), 1 - square / 4)
+
+
+def scatter(residuals: np.ndarray) -> float:
+    """The standard deviation of residuals about zero, from their median size, so that outliers do not count."""
+    return float(1.48 * np.median(abs(residuals)))
 
 
 def half_square(residuals: Any) -> Array:

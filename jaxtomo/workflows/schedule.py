@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from jaxtomo.optimize.losses import scatter
 from jaxtomo.workflows.config import Config
 
 
@@ -136,7 +137,7 @@ class Passes(NamedTuple):
 
 def robust_scatter(residuals: np.ndarray) -> np.ndarray:
     """The factor by which a stage rescales the errors: the scatter of most residuals, but no less than a tenth."""
-    return np.asarray(max(1.48 * np.median(abs(residuals)), 0.1), np.float64)
+    return np.asarray(max(scatter(residuals), 0.1), np.float64)
 
 
 REPEATS = 4

@@ -10,6 +10,7 @@ from jaxtomo.io.columns import SECONDS, UNITS
 from jaxtomo.io.table import Table
 from jaxtomo.model.dix import dix_velocity, integral, smooth, vertical_depth
 from jaxtomo.model.medium import resample
+from jaxtomo.optimize.losses import scatter
 from jaxtomo.workflows.config import Data, TimeToDepthKeys, choose
 from jaxtomo.workflows.setting import tidy
 
@@ -70,7 +71,7 @@ class Section(NamedTuple):
 
         squares = integral(self.dix**2, self.t)[1:] / self.t[1:, None]
         own = interpn((self.t[1:], self.x), squares, np.c_[rows.t, rows.x], bounds_error=False, fill_value=None)
-        return 1.48 * float(np.median(abs(rows.v / np.sqrt(abs(own)) - 1)[self.used]))
+        return scatter((rows.v / np.sqrt(abs(own)) - 1)[self.used])
 
 
 def dix_section(
