@@ -13,12 +13,12 @@ import common
 from matplotlib.figure import Figure
 
 import jaxtomo as jt
+from jaxtomo.config.keys import MigrationKeys, Synthetic
 from jaxtomo.io.public import marmousi
+from jaxtomo.methods.migration import Imaging
+from jaxtomo.methods.shots import modelled
+from jaxtomo.methods.synthetic import reflectivity_of
 from jaxtomo.report.images import draw_gathers, draw_image
-from jaxtomo.workflows.config import MigrationKeys, Synthetic
-from jaxtomo.workflows.imaging import Imaging
-from jaxtomo.workflows.shots import modelled
-from jaxtomo.workflows.synthetic import reflectivity_of
 
 if __name__ == "__main__":
     run, truth = Path(sys.argv[1]), jt.load_model(common.raytraced("marmousi_slopes_model.npz"))

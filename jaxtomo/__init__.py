@@ -13,23 +13,23 @@ if TYPE_CHECKING:
     from jaxtomo.eikonal.source_tables import SourceTables
     from jaxtomo.eikonal.traveltimes import solve_traveltimes, traveltimes
     from jaxtomo.errors import InputError
+    from jaxtomo.imaging.demigration import demigrate
     from jaxtomo.imaging.kirchhoff import Kirchhoff
     from jaxtomo.imaging.redatuming import redatum
     from jaxtomo.imaging.time_depth import image_to_depth, time_migration_velocity
     from jaxtomo.io.model_files import load_model
     from jaxtomo.io.segy import SeismicFile
     from jaxtomo.io.segy_out import write_traces
+    from jaxtomo.methods.dsr.objective import DsrPicks
+    from jaxtomo.methods.first_break.objective import FirstBreaks
+    from jaxtomo.methods.reflection.objective import Moveout
+    from jaxtomo.methods.slope.objective import SlopePicks
+    from jaxtomo.methods.time_to_depth.objective import DixSection
+    from jaxtomo.methods.wavefront.objective import Wavefronts
     from jaxtomo.model.anisotropy import TTI
     from jaxtomo.model.dix import dix_velocity
     from jaxtomo.model.grid import Grid
     from jaxtomo.model.sampling import sample
-    from jaxtomo.objectives.demigration import demigrate
-    from jaxtomo.objectives.dsr import DsrPicks
-    from jaxtomo.objectives.first_break import FirstBreaks
-    from jaxtomo.objectives.moveout import Moveout
-    from jaxtomo.objectives.slope import SlopePicks
-    from jaxtomo.objectives.time_to_depth import DixSection
-    from jaxtomo.objectives.wavefront import Wavefronts
     from jaxtomo.optimize.derivatives import dot_test, linearize, taylor_test
     from jaxtomo.optimize.driver import minimize
     from jaxtomo.optimize.losses import robust
@@ -94,14 +94,14 @@ _HOMES = {
     "model.dix": ["dix_velocity"],
     "model.grid": ["Grid"],
     "model.sampling": ["sample"],
-    "objectives.demigration": ["demigrate"],
-    "objectives.dsr": ["DsrPicks"],
-    "objectives.first_break": ["FirstBreaks"],
-    "objectives.moveout": ["Moveout"],
-    "objectives.wavefront": ["Wavefronts"],
+    "imaging.demigration": ["demigrate"],
+    "methods.dsr.objective": ["DsrPicks"],
+    "methods.first_break.objective": ["FirstBreaks"],
+    "methods.reflection.objective": ["Moveout"],
+    "methods.wavefront.objective": ["Wavefronts"],
     "rays.tracing": ["trace_rays"],
-    "objectives.slope": ["SlopePicks"],
-    "objectives.time_to_depth": ["DixSection"],
+    "methods.slope.objective": ["SlopePicks"],
+    "methods.time_to_depth.objective": ["DixSection"],
     "optimize.derivatives": ["dot_test", "linearize", "taylor_test"],
     "optimize.driver": ["minimize"],
     "optimize.losses": ["robust"],

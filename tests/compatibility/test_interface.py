@@ -9,8 +9,8 @@ import pytest
 from commands import jaxtomo
 
 import jaxtomo as jt
-from jaxtomo.workflows.config_file import all_keys, read_config
-from jaxtomo.workflows.sweep_file import read_sweep
+from jaxtomo.config.files import all_keys, read_config
+from jaxtomo.runs.sweep_file import read_sweep
 
 RELEASE = Path(__file__).with_name("release_1")
 PINNED = json.loads((RELEASE / "interface.json").read_text())

@@ -1,0 +1,1 @@
+"""The keys that methods share, and TOML in and out."""

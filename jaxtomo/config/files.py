@@ -1,0 +1,179 @@
+"""Reading configs: TOML, ``KEY=VALUE`` overrides, and the files that they name."""
+
+import hashlib
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from jaxtomo.config.keys import Config, Section
+from jaxtomo.errors import InputError, suggestion
+from jaxtomo.io.public import EXAMPLE, PREFIX, locate
+from jaxtomo.io.text import read_bytes, read_text
+
+# Keys that name a file, which is looked for beside the config.
+PATHS = (
+    ("data", "file"),
+    ("start", "model"),
+    ("start", "layers"),
+    ("model", "sea_floor"),
+    ("model", "structure"),
+    ("model", "horizons"),
+    ("synthetic", "file"),
+    ("synthetic", "reflectors"),
+    ("objective", "path"),
+)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The keys of a TOML file in any of the encodings that ``read_text`` knows."""
+    try:
+        return _lowered(tomllib.loads(read_text(path)), path)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "; write a path with / or in 'single quotes'" if re.search("hex|nescaped", str(error)) else ""
+        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from None
+
+
+def _lowered(keys: Any, path: Path) -> Any:
+    """Keys in any letter case, except the options of a user's own function."""
+    if not isinstance(keys, dict):
+        return [_lowered(each, path) for each in keys] if isinstance(keys, list) else keys
+    found = {
+        name.lower(): value if name.lower() == "options" else _lowered(value, path) for name, value in keys.items()
+    }
+    if len(found) < len(keys):
+        raise InputError(f"{path}: two of the keys {', '.join(keys)} differ only in letter case")
+    return found
+
+
+def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
+    """A config file, with ``KEY=VALUE`` overrides."""
+    keys = read_toml(path)
+    anchor(keys, path.parent)
+    return make_config(keys, overrides, str(path))
+
+
+def make_config(keys: dict[str, Any], overrides: Sequence[str] = (), source: str = "--set") -> Config:
+    """A config from nested keys and ``KEY=VALUE`` overrides; ``source`` is what an error names."""
+    overridden = [_override(keys, override) for override in overrides]
+    anchor(keys, Path.cwd())
+    try:
+        return Config.model_validate(keys).model_copy(deep=True)
+    except ValidationError as failure:
+        error = max(failure.errors(), key=lambda error: (len(error["loc"]), error["type"] == "extra_forbidden"))
+        key = ".".join(part for part in error["loc"] if isinstance(part, str) and part.isidentifier())
+        where = "--set" if any(f"{given}.".startswith(f"{key}.") for given in overridden) else source
+        if error["type"] == "extra_forbidden":
+            key = next((given for given in overridden if given.startswith(f"{key}.")), key)
+            raise InputError(f"{where}: unknown key '{key}': {_nearest(key)}") from None
+        if key == "format_version" and error["type"] == "less_than_equal":
+            raise InputError(f"{where}: format_version {error['input']} is unknown; upgrade jaxtomo") from None
+        problem = "must be a table of keys" if error["type"] == "model_type" else error["msg"].lower()
+        raise InputError(f"{where}: {key}: {problem}, got {error['input']!r}") from None
+
+
+def all_keys(section: type[BaseModel] = Config) -> list[str]:
+    """Every dotted key."""
+    keys = []
+    for name, field in section.model_fields.items():
+        inner = _section_in(field.annotation)
+        keys += [name] if inner is None else [f"{name}.{key}" for key in all_keys(inner)]
+    return keys
+
+
+def _section_in(kind: Any) -> type[Section] | None:
+    if get_origin(kind) is None:
+        return kind if isinstance(kind, type) and issubclass(kind, Section) else None
+    return next(filter(None, map(_section_in, get_args(kind))), None)
+
+
+def _nearest(key: str) -> str:
+    known = all_keys()
+    known = [name for name in known if key.startswith("joint") or not name.startswith("joint.")]
+    misplaced = [name for name in known if name.split(".")[-1] == key.split(".")[-1]]
+    sections = {name.split(".")[0] for name in known}
+    return suggestion(key, misplaced or (known if "." in key else {*known, *sections}))
+
+
+def _override(keys: dict[str, Any], override: str) -> str:
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not equals or not key:
+        raise InputError(f"--set {override}: must be KEY=VALUE, such as data.error=0.0005")
+    try:
+        value = tomllib.loads(f"v = {text}")["v"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        value = _number_or_text(text)
+    assign(keys, key, text if key == "title" and not isinstance(value, str) else value)
+    return key
+
+
+def assign(keys: Any, key: str, value: Any) -> None:
+    """Set a dotted key. A number picks from a list of tables, from 1: ``joint.1.weight``."""
+    *sections, name = key.split(".")
+    for section in sections:
+        if isinstance(keys, list) and section.isdecimal() and 0 < int(section) <= len(keys):
+            keys = keys[int(section) - 1]
+        elif isinstance(keys, dict):
+            keys = keys.setdefault(section, {})
+        else:
+            keys = None
+    if not isinstance(keys, dict):
+        raise InputError(f"{key}: {'.'.join(sections)} is not a table of keys")
+    keys[name] = value
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def named_files(keys: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table and key whose value names a file or a folder."""
+    terms = keys.get("joint")
+    for owner in (keys, *(terms if isinstance(terms, list) else ())):
+        for section, key in PATHS:
+            table = owner.get(section) if isinstance(owner, dict) else None
+            if isinstance(table, dict) and isinstance(name := table.get(key), str):  # noqa: SIM102
+                if not name.startswith(EXAMPLE) and (key, name) != ("structure", "start"):
+                    yield table, key
+
+
+def anchor(keys: dict[str, Any], folder: Path) -> None:
+    """Make the paths in a config's keys absolute."""
+    if ":" in str(keys.get("method")) and isinstance(keys.setdefault("objective", {}), dict):
+        keys["objective"].setdefault("path", ".")
+    for table, key in named_files(keys):
+        if "\0" in table[key]:
+            raise InputError(f"{key}: a path cannot hold a null character")
+        if not table[key].startswith(PREFIX):
+            table[key] = str((folder / os.path.expanduser(table[key])).resolve())
+
+
+def input_files(config: Config) -> list[Path]:
+    """The files that a config reads."""
+    return [locate(table[key]) for table, key in named_files(config.model_dump()) if key != "path"]
+
+
+def identity(config: Config) -> dict[str, Any]:
+    """All that decides a run's result, by dotted key. A file counts by its content, and not by where it lies."""
+    keys = config.model_dump(exclude_none=True, exclude={"title": True, "objective": {"path"}})
+    for table, key in named_files(keys):
+        read_bytes(path := locate(table[key]), 0)
+        with path.open("rb") as file:
+            table[key] = "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
+    return json.loads(json.dumps(flattened(keys), default=str))
+
+
+def flattened(keys: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted keys."""
+    flat: dict[str, Any] = {}
+    for name, value in keys.items():
+        flat |= flattened(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
+    return flat

@@ -1,0 +1,1 @@
+"""One folder for each method, and what several of them share."""

@@ -1,0 +1,1 @@
+"""Diffraction tomography in TI media."""

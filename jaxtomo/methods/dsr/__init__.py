@@ -1,0 +1,1 @@
+"""First-break tomography by the double-square-root equation."""

@@ -1,0 +1,1 @@
+"""Reflection tomography in the migrated domain."""

@@ -1,0 +1,215 @@
+"""The grid and the starting model that a config asks for, given a method's defaults."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxtomo.config.keys import Config, Data, choose
+from jaxtomo.eikonal.batching import machine_memory
+from jaxtomo.eikonal.tables import stations_along
+from jaxtomo.errors import InputError, suggestion
+from jaxtomo.io.columns import Reading
+from jaxtomo.io.inputs import read_picks
+from jaxtomo.io.limits import require_nodes
+from jaxtomo.io.model_files import model_format, read_model
+from jaxtomo.io.model_formats import Layout
+from jaxtomo.io.public import EXAMPLE, locate, marmousi_vti_start
+from jaxtomo.io.table import Table
+from jaxtomo.model.anisotropy import TTI, fault, speed
+from jaxtomo.model.examples import STARTS
+from jaxtomo.model.grid import Grid, Lengths, covering
+from jaxtomo.model.medium import Model
+from jaxtomo.model.surface import below_ground, through
+
+# The working memory of a gradient, for the 16 sources that each device holds at a time.
+BYTES_PER_NODE = 4000
+#: Anything slower than this, in m/s, is in the wrong unit.
+SLOWEST = 20.0
+
+
+def tidy(value: float, digits: int = 2) -> float:
+    """Rounded to a few significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
+def read_data(path: Path, keys: Data, say: Callable[[str], None]) -> Table:
+    """A table, read as the ``data`` keys say."""
+    return read_picks(path, Reading(**keys.model_dump(include=set(Reading._fields))), say)
+
+
+def given_model(path: Path, config: Config) -> Model:
+    """A model, read as the ``model_file`` keys say."""
+    model = read_model(path, Layout(**config.model_file.model_dump()))
+    if (typical := float(np.median(speed(model.medium)))) < SLOWEST:
+        raise InputError(f"{path}: velocities are about {typical:.3g} m/s; for km/s, set model_file.velocity_unit=km/s")
+    return model
+
+
+def settle_start(config: Config) -> None:
+    """A ``start.model`` that is a table with no x is a list of layers."""
+    keys = config.start
+    if keys.model is None or keys.layers is not None or keys.model.startswith(EXAMPLE):
+        return
+    path = locate(keys.model)
+    if model_format(path, Layout(**config.model_file.model_dump())) == ".csv" and not read_picks(path).has("x"):
+        keys.model, keys.layers = None, keys.model
+
+
+def given_start(config: Config) -> Model | None:
+    """The model that ``start.model`` names."""
+    keys = config.start
+    if (keys.model is not None) + (keys.layers is not None) + ((keys.velocity, keys.gradient) != (None, None)) > 1:
+        raise InputError("start: give only one of start.model, start.layers, and start.velocity with start.gradient")
+    if config.start.model is None:
+        return None
+    if not config.start.model.startswith(EXAMPLE):
+        return given_model(locate(config.start.model), config)
+    name, starts = config.start.model.removeprefix(EXAMPLE), {**STARTS, "marmousi-vti": marmousi_vti_start}
+    if name not in starts:
+        raise InputError(f"start.model: unknown example '{name}': {suggestion(name, starts)}")
+    return starts[name]()
+
+
+def choose_grid(config: Config, z: Lengths, x: Lengths, spacing: Lengths, say: Callable[[str], None]) -> Grid:
+    """The grid over the ranges z and x, unless the config gives others. It is centred on x."""
+    keys = config.grid
+    if keys._others is not None:
+        z, x = (
+            (min(own[0], other.min()), max(own[1], other.max()))
+            for own, other in zip((z, x), keys._others.T, strict=True)
+        )
+    choose(keys, spacing=[float(step) for step in spacing])
+    assert keys.spacing is not None
+    spare = (math.ceil((x[1] - x[0]) / keys.spacing[1] - 1e-6) * keys.spacing[1] - (x[1] - x[0])) / 2
+    choose(keys, z=[float(z[0]), float(z[1])], x=[float(x[0] - spare), float(x[1] + spare)])
+    assert keys.z is not None and keys.x is not None
+    for name, (low, high) in (("z", keys.z), ("x", keys.x)):
+        if not low < high:
+            raise InputError(f"grid.{name}: must rise, got [{low:g}, {high:g}]")
+    require_nodes(
+        "grid.spacing", math.ceil(min(np.ptp(keys.z) / keys.spacing[0] * np.ptp(keys.x) / keys.spacing[1], 1e30))
+    )
+    grid = covering((keys.z[0], keys.x[0]), (keys.z[1], keys.x[1]), keys.spacing)
+    if (needed := math.prod(grid.shape) * BYTES_PER_NODE) > machine_memory():
+        raise InputError(
+            f"grid.spacing: {grid.shape[0]} x {grid.shape[1]} nodes need {needed / 2**30:.0f} GiB, "
+            f"but this machine has {machine_memory() / 2**30:.0f} GiB; "
+            f"a spacing {(needed / (0.7 * machine_memory())) ** 0.5:.2g} times as coarse would fit the model"
+        )
+    digits = 2 - math.floor(math.log10(min(grid.spacing)))  # a hundredth of a cell
+    top, bottom, left, right = np.round([*grid.z[[0, -1]], *grid.x[[0, -1]]], digits) + 0.0
+    say(
+        f"Grid: {grid.shape[0]} x {grid.shape[1]} nodes at {grid.spacing[0]:g} x {grid.spacing[1]:g} m (z, x); "
+        f"z from {top:.10g} to {bottom:.10g} m, x from {left:.10g} to {right:.10g} m."
+    )
+    return grid
+
+
+def choose_start(
+    config: Config, grid: Grid, surface: np.ndarray | None, velocity: float, gradient: float, say: Callable[[str], None]
+) -> Model:
+    """``start.model`` on this grid, or else a velocity that grows linearly with depth under the ground."""
+    if (given := given_start(config)) is not None:
+        say(f"Start: {config.start.model}.")
+        return flooded(config, anisotropic(config, Model(given.on(grid), grid, surface)), say)
+    keys = config.start
+    if keys.layers is not None:
+        layers = _layers(keys.layers)
+        depth = Model(np.empty(0), grid, surface).depth()
+        top, speeds, gradients = layers[np.searchsorted(layers[:, 0], depth + 1e-9, "right") - 1].transpose(2, 0, 1)
+        if (start := speeds + gradients * (depth - top)).min() <= 0:
+            raise InputError("start.layers: a gradient makes the velocity negative within the grid")
+        say(f"Start: {len(layers)} layers under the ground, of {', '.join(f'{v:g}' for v in layers[:, 1])} m/s.")
+        return flooded(config, anisotropic(config, Model(start, grid, surface)), say)
+    choose(keys, gradient=tidy(gradient, 3) if keys.velocity is None else 0.0)
+    choose(keys, velocity=tidy(velocity, 3))
+    assert keys.velocity is not None and keys.gradient is not None
+    floor = sea_floor(config, grid)
+    start = keys.velocity + keys.gradient * Model(np.empty(0), grid, surface if floor is None else floor).depth()
+    if start.min() <= 0:
+        raise InputError(f"start.gradient: {keys.gradient:g} makes the velocity negative within the grid")
+    say(f"Start: {keys.velocity:g} m/s at the ground, {keys.gradient:+g} m/s per metre of depth.")
+    return flooded(config, anisotropic(config, Model(start, grid, surface)), say)
+
+
+def require_within(sensors: np.ndarray, given: Model) -> None:
+    """Refuse a starting model that sensors lie well above or under, as when depth and elevation are confused."""
+    (top, bottom), slack = given.grid.z[[0, -1]], 0.1 * given.grid.extent[0]
+    if sensors[:, 0].min() < top - slack or sensors[:, 0].max() > bottom + slack:
+        raise InputError(
+            f"start.model: covers z = {top:g} to {bottom:g} m, but the sensors lie at z = {sensors[:, 0].min():g} to "
+            f"{sensors[:, 0].max():g} m. z points down, so z = -elevation; for a table of heights, set "
+            "data.vertical=elevation"
+        )
+
+
+def _layers(given: Any) -> np.ndarray:
+    """Rows of the depth of a layer's top, its velocity there, and its gradient."""
+    if isinstance(given, str):
+        table = read_picks(locate(given))
+        depths = table.numbers("z" if table.has("z") else "depth")
+        layers = np.c_[depths, table.numbers("v"), table.numbers("gradient", 0.0)]
+    else:
+        layers = np.array([[layer.depth, layer.velocity, layer.gradient] for layer in given])
+    if layers[0, 0] != 0 or (np.diff(layers[:, 0]) <= 0).any() or layers[:, 1].min() < SLOWEST:
+        raise InputError("start.layers: the depths of their tops must rise from 0, and velocities must be in m/s")
+    return layers
+
+
+def ground_under(lines: Sequence[np.ndarray], grid: Grid) -> np.ndarray:
+    """The surface that follows the highest of some lines of sensors."""
+    depths = [through(stations_along(line, grid.spacing[1]), grid.x) for line in lines]
+    return np.min(depths, axis=0).clip(grid.z[0], grid.z[-1])
+
+
+def asks_anisotropy(config: Config) -> str | None:
+    """The first key, other than ``start.model``, that makes the medium anisotropic."""
+    given = [f"start.{name}" for name in TTI._fields[1:] if getattr(config.start, name) is not None]
+    return next(iter(given), "model.parameters" if set(config.model.parameters or ()) - {"vp0"} else None)
+
+
+def anisotropic(config: Config, model: Model) -> Model:
+    """The model with the config's ``start.epsilon``, ``start.delta`` and ``start.tilt``, if it has or needs any."""
+    if not isinstance(medium := model.medium, TTI):
+        if asks_anisotropy(config) is None:
+            return model
+        medium = TTI(medium, 0 * medium, 0 * medium, 0 * medium)
+    given = {name: getattr(config.start, name) for name in TTI._fields[1:]}
+    medium = medium._replace(**{name: value + 0 * medium.vp0 for name, value in given.items() if value is not None})
+    if (problem := fault(medium, model.grid.axes)) is not None:
+        raise InputError(f"start: {problem}")
+    if "tilt" in (config.model.parameters or ()):
+        return model._replace(medium=medium._replace(tilt=0 * medium.vp0 if medium.tilt is None else medium.tilt))
+    return model._replace(medium=medium if np.any(medium.tilt) else medium._replace(tilt=None))
+
+
+def sea_floor(config: Config, grid: Grid) -> np.ndarray | None:
+    """The depth of ``model.sea_floor`` at each column."""
+    given = config.model.sea_floor
+    if given is None:
+        return None
+    floor = (
+        through(read_picks(locate(given)).points(""), grid.x)
+        if isinstance(given, str)
+        else np.full(grid.shape[1], given)
+    )
+    if floor.max() <= grid.z[0] or floor.min() >= grid.z[-1]:
+        raise InputError(
+            f"model.sea_floor: is outside the grid's z of {grid.z[0]:g} to {grid.z[-1]:g} m (z points down)"
+        )
+    return floor
+
+
+def flooded(config: Config, model: Model, say: Callable[[str], None]) -> Model:
+    """The model with water above ``model.sea_floor``."""
+    if (floor := sea_floor(config, model.grid)) is None:
+        return model
+    say(f"Water: {config.model.water_velocity:g} m/s, held fixed above the sea floor.")
+    rock, medium = below_ground(model.grid, floor), model.medium
+    velocity = np.where(rock, speed(medium), config.model.water_velocity)
+    if not isinstance(medium, TTI):
+        return model._replace(medium=velocity)
+    return model._replace(medium=TTI(velocity, rock * medium.epsilon, rock * medium.delta, medium.tilt))

@@ -1,0 +1,103 @@
+"""Recorded traces, read from a file or made in a true model, and placed in a model."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtomo.config.keys import Synthetic
+from jaxtomo.eikonal.terrain import Terrain
+from jaxtomo.errors import InputError
+from jaxtomo.imaging.filters import ricker
+from jaxtomo.imaging.kirchhoff import Kirchhoff
+from jaxtomo.io.segy import SeismicFile
+from jaxtomo.io.segy_out import write_traces
+from jaxtomo.methods.synthetic import on_ground, spread
+from jaxtomo.model.anisotropy import speed
+from jaxtomo.model.grid import Grid
+from jaxtomo.model.medium import Model
+
+
+class Shots(NamedTuple):
+    """The geometry of traces, and a way to get their samples."""
+
+    path: Path
+    sources: np.ndarray
+    receivers: np.ndarray
+    t: np.ndarray
+    delays: np.ndarray
+    read: Callable[[slice], np.ndarray]
+
+    @classmethod
+    def of(cls, path: Path, say: Callable[[str], None]) -> "Shots":
+        """From SEG-Y or Seismic Unix."""
+        file = SeismicFile.open(path)
+        for warning in file.warnings:
+            say(f"Warning: {warning}")
+        sources, receivers, note = file.ends()
+        if note is not None:
+            say(note)
+        shots = cls(path, sources, receivers, file.t, file.delays, file.read)
+        say(
+            f"Traces: {len(file)} from {len(np.unique(sources, axis=0))} shots, offsets {shots.offsets.min():g} to "
+            f"{shots.offsets.max():g} m; {len(file.t)} samples at {1e3 * (file.t[1] - file.t[0]):g} ms."
+        )
+        return shots
+
+    @property
+    def offsets(self) -> np.ndarray:
+        return abs(self.sources - self.receivers)[:, 1]
+
+    def write(self, path: Path) -> None:
+        """As SEG-Y. The traces must have no delays of their own."""
+        write_traces(path, self.sources, self.receivers, self.t, self.read(slice(None)))
+
+    def holding(self, traces: np.ndarray) -> "Shots":
+        """With these samples, in memory."""
+        return self._replace(read=traces.__getitem__)
+
+    def placed(self, model: Model, say: Callable[[str], None]) -> "Shots":
+        """Checked against a model. Traces with no elevations stand on its ground."""
+        sources, receivers = self.sources, self.receivers
+        if not (sources[:, 0].any() or receivers[:, 0].any()) and (model.surface is not None or model.grid.z[0] > 0):
+            say("The traces have no elevations, so they are put on the model's ground.")
+            sources, receivers = (on_ground(model, end[:, 1]) for end in (sources, receivers))
+        for name, points in (("sources", sources), ("receivers", receivers)):
+            try:
+                Terrain.of(model.grid, model.surface).locate(name, points)
+            except InputError as error:
+                raise InputError(f"{self.path}: {error}") from None
+        return self._replace(sources=sources, receivers=receivers)
+
+    def highest_frequency(self) -> float:
+        """In Hz: that below which lies 95 % of the energy of some traces from all along the file."""
+        some = self.read(slice(None, None, 1 + len(self.sources) // 200))
+        energy = np.cumsum(np.mean(abs(np.fft.rfft(some)) ** 2, axis=0, dtype=np.float64))
+        found = np.searchsorted(energy, 0.95 * energy[-1])
+        return float(np.fft.rfftfreq(len(self.t), self.t[1] - self.t[0])[max(found, 1)])
+
+
+def modelled(
+    model: Model, keys: Synthetic, reflectivity: Callable[[Grid], np.ndarray], say: Callable[[str], None]
+) -> Shots:
+    """Primary reflections by Kirchhoff modelling, with a Ricker wavelet and noise."""
+    slowest, (depth, _) = float(speed(model.medium).min()), model.grid.extent
+    frequency = keys.frequency or slowest / (4 * min(model.grid.spacing))
+    # Two samples per period of the wavelet's highest frequency, in two-way time and along the steepest ray.
+    counts = np.ceil(np.array(model.grid.extent) * (10, 6) * frequency / slowest).astype(int)
+    fine = Grid(counts + 1, model.grid.extent / counts, model.grid.origin)
+    sources, receivers = spread(model, keys)
+    longest = np.hypot(2 * depth, abs(sources - receivers).max()) * np.mean(1 / speed(model.medium))
+    step = max(round(1e4 / (12 * frequency)), 1) / 1e4
+    t = np.arange(0, keys.duration or 1.05 * longest, step)
+    options = {"image": fine, "angle": np.radians(80), "antialias": False, "surface": model.surface}
+    survey = Kirchhoff.on(model.grid, sources, receivers, t, **options)  # type: ignore[arg-type]
+    traces = ricker(np.asarray(survey.model(model.medium, reflectivity(fine))), step, frequency)
+    if keys.trace_noise:
+        noise = ricker(np.random.default_rng(keys.seed).standard_normal(traces.shape, np.float32), step, frequency)
+        traces += keys.trace_noise * traces.std() / noise.std() * noise
+    say(
+        f"Modelled {len(traces)} traces of {len(t)} samples at {1e3 * step:g} ms, with a wavelet of {frequency:.3g} Hz."
+    )
+    return Shots(Path("shots.sgy"), sources, receivers, t, np.zeros(len(traces)), traces.astype(np.float32).__getitem__)

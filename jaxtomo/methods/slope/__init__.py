@@ -1,0 +1,1 @@
+"""Slope tomography: AST and PAST."""

@@ -1,0 +1,130 @@
+"""True models, surveys and noise for synthetic runs."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from jaxtomo.config.keys import Synthetic
+from jaxtomo.errors import InputError
+from jaxtomo.imaging.demigration import demigrate
+from jaxtomo.io.inputs import read_picks
+from jaxtomo.io.model_files import load_model
+from jaxtomo.io.public import locate, marmousi, marmousi_vti
+from jaxtomo.model import examples
+from jaxtomo.model.anisotropy import speed
+from jaxtomo.model.grid import Grid
+from jaxtomo.model.medium import Model, resample
+from jaxtomo.model.sampling import sample
+
+STEEPEST_DIP = np.radians(40)
+
+
+def true_model(keys: Synthetic) -> Model:
+    """The model in which the picks are made."""
+    if (keys.model is None) == (keys.file is None):
+        raise InputError("synthetic: give either synthetic.model or synthetic.file")
+    if keys.file is not None:
+        return load_model(locate(keys.file))
+    if keys.model in ("marmousi", "marmousi-vti"):
+        return (marmousi if keys.model == "marmousi" else marmousi_vti)(keys.smoothing)
+    return getattr(examples, str(keys.model))()
+
+
+def reflectivity_of(model: Model, grid: Grid) -> np.ndarray:
+    """Half the change of log velocity from row to row of a finer grid."""
+    return 0.5 * np.gradient(np.log(resample(speed(model.medium), model.grid.axes, grid.axes)), axis=0)
+
+
+def true_reflectivity(model: Model, keys: Synthetic) -> Callable[[Grid], np.ndarray]:
+    """On any grid: equally strong lines where an example has horizons, and otherwise the model's contrasts."""
+    if keys.model not in examples.HORIZONS:
+        return partial(reflectivity_of, model)
+
+    def lines(grid: Grid) -> np.ndarray:
+        horizons = examples.HORIZONS[str(keys.model)](grid.x)
+        slant = np.hypot(1, np.gradient(horizons, grid.x, axis=1))
+        across = (grid.z[:, None] - horizons[:, None]) / (grid.spacing[0] * slant[:, None] ** 2)
+        return (np.maximum(1 - abs(across), 0) / slant[:, None]).sum(0)
+
+    return lines
+
+
+def on_ground(model: Model, x: np.ndarray) -> np.ndarray:
+    """Points ``(z, x)`` on a model's surface."""
+    z = np.full(x.shape, model.grid.z[0]) if model.surface is None else np.interp(x, model.grid.x, model.surface)
+    return np.stack([z, x], axis=-1)
+
+
+def spread(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
+    """The source and receiver of each trace, for evenly spread shots into a fixed line or well."""
+    left, right = model.grid.x[[0, -1]]
+    step = keys.receiver_spacing or (right - left) / 60
+    first, last = keys.shot_range or (left, right)
+    positions = np.linspace(first, last, keys.shots)
+    if keys.well is not None:
+        top, bottom = keys.well_depths or (model.grid.z[0] + step, model.grid.z[-1])
+        shots, depths = (
+            each.ravel() for each in np.meshgrid(positions, np.arange(top, bottom + 1e-6, step), indexing="ij")
+        )
+        return on_ground(model, shots), np.c_[depths, 0 * depths + keys.well]
+    shots, line = np.meshgrid(positions, np.arange(left, right + 1e-6, step), indexing="ij")
+    heard = (abs(shots - line) > 1e-6) & (abs(shots - line) <= (keys.max_offset or np.inf) + 1e-6)
+    heard &= (line > shots) | (not keys.one_sided)
+    if not heard.any():
+        raise InputError("synthetic.max_offset: no receiver is that near a shot")
+    return on_ground(model, shots[heard]), on_ground(model, line[heard])
+
+
+def scattered(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
+    """The scatterer and the receiver of each trace: ``shots`` scatterers, even in x and at random depths."""
+    grid, random = model.grid, np.random.default_rng(keys.seed)
+    depths = keys.scatterer_depths or grid.z[0] + np.array([0.2, 0.95]) * grid.extent[0]
+    shots, receivers = spread(model, keys)
+    which = np.unique(shots[:, 1], return_inverse=True)[1]
+    return np.stack([random.uniform(min(depths), max(depths), keys.shots)[which], shots[:, 1]], axis=-1), receivers
+
+
+def add_noise(times: np.ndarray, keys: Synthetic) -> np.ndarray:
+    """Gaussian noise on all times, and errors of ``spike_size`` on a share of them, early or late."""
+    random = np.random.default_rng(keys.seed)
+    noise = keys.noise * random.standard_normal(len(times))
+    hit = random.random(len(times)) < keys.spikes
+    size = random.uniform(min(keys.spike_size), max(keys.spike_size), len(times))
+    early = (random.random(len(times)) < 0.5) & (size < times)
+    return times + noise + hit * np.where(early, -size, size)
+
+
+def facets(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
+    """Points and dips: those of ``synthetic.reflectors``, or random points on the model's contours of velocity."""
+    grid, random = model.grid, np.random.default_rng(keys.seed)
+    if keys.reflectors is not None:
+        table = read_picks(locate(keys.reflectors))
+        rows = np.arange(max(keys.picks, len(table))) % len(table)
+        return table.points("")[rows], np.radians(table.numbers("dip"))[rows]
+    from scipy.ndimage import gaussian_filter
+
+    top, bottom = (
+        (0.08, 0.92) if keys.scatterer_depths is None else (np.sort(keys.scatterer_depths) - grid.z[0]) / grid.extent[0]
+    )
+    points = grid.origin + random.uniform((top, 0.02), (bottom, 0.98), (keys.picks, 2)) * grid.extent
+    points = points[points[:, 0] > on_ground(model, points[:, 1])[:, 0] + 0.05 * grid.extent[0]]
+    dz, dx = np.gradient(speed(model.medium), *grid.spacing)
+    zz, zx, xx = (np.asarray(sample(gaussian_filter(part, 3), grid, points)) for part in (dz * dz, dz * dx, dx * dx))
+    return points, np.clip(-0.5 * np.arctan2(2 * zx, zz - xx), -STEEPEST_DIP, STEEPEST_DIP)
+
+
+def slope_picks(model: Model, keys: Synthetic) -> dict[str, np.ndarray]:
+    """Demigrated picks at random offsets behind the source, with their true scatterers for scoring."""
+    (points, dips), random = facets(model, keys), np.random.default_rng(keys.seed + 1)
+    length = model.grid.extent[1]
+    longest = np.minimum(keys.max_offset or length / 3, 2.5 * (points[:, 0] - model.grid.z[0]))
+    snap = None if keys.receiver_spacing is None else (length / (keys.shots - 1), keys.receiver_spacing)
+    offsets = longest * random.uniform(0.05, 1, len(points))
+    picks = demigrate(model.medium, model.grid, points, dips, offsets, surface=model.surface, snap=snap)
+    if not len(picks.rows):
+        raise InputError("synthetic: no reflection reaches the line")
+    ps, pr = (slope + keys.slope_noise * random.standard_normal(len(slope)) for slope in (picks.ps, picks.pr))
+    ends = dict(zip(("sz", "sx", "rz", "rx"), (*picks.sources.T, *picks.receivers.T), strict=True))
+    truth = {"x_true": points[picks.rows, 1], "z_true": points[picks.rows, 0]}
+    return ends | {"t": add_noise(picks.t, keys), "ps": ps, "pr": pr} | truth

@@ -1,0 +1,1 @@
+"""Wavefront tomography: dynamic focusing and NIP."""

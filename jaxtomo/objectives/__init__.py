@@ -1,1 +1,0 @@
-"""One module per method: a pure function from a model and data to residuals."""

@@ -1,0 +1,179 @@
+"""The whole objective of a config: its methods' residuals, the loss and the regularisation."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtomo.methods.compiled import remembered
+from jaxtomo.methods.schedule import Stage
+from jaxtomo.optimize.diagonal import sensitivity, step_sizes, whitening
+from jaxtomo.optimize.driver import Point, on_host
+from jaxtomo.optimize.layered import LayeredSpace
+from jaxtomo.optimize.losses import half_square, robust
+from jaxtomo.optimize.media import MediumSpace
+from jaxtomo.optimize.penalties import laplacian, shaping, tikhonov
+from jaxtomo.runs.setup import Problem
+
+# Tikhonov penalties are means; this makes a weight about as strong for them as for shaping.
+TIKHONOV_SCALE = 5.0
+# The step of the differences that estimate the Jacobian of the layers' coefficients.
+LAYER_STEP = 0.02
+# The keys that reach the objective only through its arguments, so that changing them compiles nothing.
+_NOT_TRACED: Any = {
+    **dict.fromkeys(("title", "data", "synthetic", "start", "trust", "model_file", "migration", "reflection"), True),
+    "joint": {"__all__": {"weight", "data", "synthetic"}},
+    "model": {"min_velocity", "max_velocity", "fixed", "gains", "structure", "sea_floor", "water_velocity", "horizons"},
+    "regularization": {"weight", "damping"},
+    "optimizer": {"iterations", "precondition", "velocity_step", "thomsen_step"},
+}
+
+
+class Inputs(NamedTuple):
+    """All that changes from stage to stage. It is traced, so a new stage compiles nothing."""
+
+    space: MediumSpace
+    #: Of the penalty, of the damping, and of each method.
+    weights: Any
+    #: For each method: its data, and which of its residuals count, by their first axis.
+    data: Any
+    kept: Any
+    #: The driver's parameters times these are the coefficients. For the layers' term it is a matrix.
+    sizes: list[np.ndarray]
+    #: The coefficients at the start of the stage, towards which damping pulls; none without damping.
+    anchor: list[np.ndarray]
+    #: The size and the seed of white noise added to the residuals, which makes the gradient a probe of Jᵀ.
+    noise: Any
+    seed: Any
+
+    def coefficients(self, params: Any) -> list[Any]:
+        pairs = enumerate(zip(self.sizes, params[0], strict=True))
+        return [size * term if k < self.space.gridded else size @ term for k, (size, term) in pairs]
+
+    def params(self, coefficients: Any, unknowns: Any) -> Any:
+        pairs, gridded = enumerate(zip(self.sizes, coefficients, strict=True)), self.space.gridded
+        return [term / size if k < gridded else np.linalg.solve(size, term) for k, (size, term) in pairs], unknowns
+
+
+class Objective:
+    """A function of the driver's parameters, ``(scaled coefficients, each method's unknowns)``, and of ``Inputs``."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.methods, self.config = problem, problem.methods, problem.methods[0].config
+        self.space = self.methods[0].space()
+        own_code = any(":" in str(method.config.method) for method in self.methods)
+        self._key = None if own_code else self.config.model_dump_json(exclude=_NOT_TRACED)
+        self.medium = self.jit(lambda space, terms: space.medium(terms), "medium", _like_medium)
+        self.values = self.jit(lambda params, inputs: self(params, inputs)[0][0], "residuals", lambda _, i: i.kept)
+
+    def jit(self, function: Callable[..., Any], name: str, like: Callable[..., Any]) -> Callable[..., Any]:
+        """Compile a function of this objective. A user's own code is traced anew each time."""
+        return remembered(function, self._key and name + self._key, like)
+
+    def __call__(self, params: Any, inputs: Inputs, change: Any = None) -> tuple[Any, tuple[Inputs, Array]]:
+        """Residuals ``(data, penalties)``, the next inputs, and the misfit of all data and then of each method.
+
+        ``change`` alters the medium before the methods see it.
+        """
+        coefficients, keys = inputs.coefficients(params), self.config.optimizer
+        medium = inputs.space.medium(coefficients)
+        medium = medium if change is None else change(medium)
+        parts, priors, states, sums = [], [], [], []
+        for k, (method, unknowns) in enumerate(zip(self.methods, params[1], strict=True)):
+            residuals, data = method.residuals(medium, unknowns, inputs.data[k])
+            kept = jnp.broadcast_to(inputs.kept[k], residuals.shape[::-1]).T
+            residuals = kept * robust(residuals, keys.loss or "l2", keys.loss_scale)
+            sums.append([2 * method.unit(data) ** 2 * half_square(jax.lax.stop_gradient(residuals)), kept.sum()])
+            noise = jax.random.rademacher(jax.random.key(inputs.seed + 1000 * k, impl="rbg"), residuals.shape)
+            parts.append(inputs.weights[2 + k] * residuals + inputs.noise * noise)
+            priors.append(method.prior(unknowns, data))
+            states.append(data)
+        damping = [inputs.weights[1] * (a - b) for a, b in zip(coefficients, inputs.anchor, strict=False)]
+        penalties = inputs.weights[0] * self.penalty(inputs.space, coefficients), damping, priors
+        totals = jnp.asarray(sums)
+        totals = jnp.concatenate([(totals * inputs.weights[2:, None] ** 2).sum(0, keepdims=True), totals])
+        return (parts, penalties), (inputs._replace(data=states), jnp.sqrt(totals[:, 0] / totals[:, 1]))
+
+    def penalty(self, space: MediumSpace, coefficients: Any) -> Array:
+        """The residuals of the regularisation, before their weight."""
+        kind, scales, grid = self.config.regularization.kind, self.config.model.scales, space.space.grid
+        if kind == "shaping":
+            return shaping(coefficients)
+        assert scales is not None
+        order, middle = (1, scales[0]) if kind == "tikhonov" else (2, scales[len(scales) // 2])
+        rough = [
+            laplacian(change, grid, middle) if kind == "laplacian" else tikhonov(change, grid, order, middle)
+            for change in space.changes(coefficients)
+        ]
+        return jnp.concatenate([TIKHONOV_SCALE * part for part in rough] + coefficients[space.gridded :])
+
+    def first(self) -> tuple[list[np.ndarray], list[Any], list[Any]]:
+        """The coefficients, unknowns and data before any stage."""
+        return self.space.zeros(), [m.unknowns for m in self.methods], [m.data for m in self.methods]
+
+    def begin(self, coefficients: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Inputs]:
+        """The parameters and inputs at the start of a stage, not yet scaled."""
+        coefficients = self.space.settled(coefficients)
+        self.space = self.methods[0].reshape(self.space, coefficients, stage)
+        medium = on_host(self.medium(self.space, coefficients))
+        each = [m.refresh(medium, u, d, stage) for m, u, d in zip(self.methods, unknowns, data, strict=True)]
+        unknowns, data, damping = [own[0] for own in each], [own[1] for own in each], self.config.regularization.damping
+        gridded = self.space.gridded
+        inputs = Inputs(
+            self.space.staged(stage.scales),
+            np.array([stage.weight, damping or 0, *self.problem.weights]),
+            data,
+            [np.ones(1) for _ in data],
+            [*map(np.ones_like, coefficients[:gridded]), *(np.diag(np.ones_like(c)) for c in coefficients[gridded:])],
+            [] if damping is None else coefficients,
+            np.float64(0),
+            np.int32(0),
+        )
+        params = coefficients, unknowns
+        return params, inputs if self.config.trust.hidden is None else self._hiding(params, inputs)
+
+    def hidden(self, rows: np.ndarray) -> np.ndarray:
+        """Which of these rows of the first method's data are kept out of the inversion."""
+        keys = self.config.trust
+        return np.random.default_rng(keys.seed or 0).random(rows.max() + 1)[rows] < (keys.hidden or 0)
+
+    def _hiding(self, params: Any, inputs: Inputs) -> Inputs:
+        if (rows := self.methods[0].rows(inputs.data[0])) is None:
+            rows = np.arange(len(self.values(params, inputs)[0]))
+        return inputs._replace(kept=[1.0 - self.hidden(rows), *inputs.kept[1:]])
+
+    def scaled(self, params: Any, inputs: Inputs, evaluate: Callable[[Any, Inputs], Point]) -> tuple[Any, Inputs]:
+        """With each coefficient scaled by how strongly the data feel it."""
+        coefficients, sizes, (weight, damping) = params[0], list(inputs.sizes), inputs.weights[:2]
+        if (gridded := inputs.space.gridded) < len(sizes):
+            sizes[-1] = whitening(self._by_layers(params, inputs), weight**2 + damping**2)
+        if gridded and self.config.optimizer.precondition and inputs.space.space.active.any():
+            plain = evaluate(params, inputs).gradient[0][:gridded]
+
+            def probe(seed: int) -> list[np.ndarray]:
+                noisy = evaluate(params, inputs._replace(noise=np.float64(1), seed=np.int32(seed))).gradient[0]
+                return [a - b for a, b in zip(noisy[:gridded], plain, strict=True)]
+
+            shaped = self.config.regularization.kind == "shaping"
+            sizes[:gridded] = step_sizes(sensitivity(probe), weight**2 * shaped + damping**2)
+        inputs = inputs._replace(sizes=[size.astype(coefficients[0].dtype) for size in sizes])
+        return inputs.params(*params), inputs
+
+    def _by_layers(self, params: Any, inputs: Any) -> np.ndarray:
+        def at(step: Any) -> np.ndarray:
+            moved = [*params[0][:-1], (params[0][-1] + step).astype(params[0][-1].dtype)]
+            return np.concatenate([np.ravel(part) for part in self.values((moved, params[1]), inputs)], dtype=float)
+
+        here, free = at(0), inputs.space.free.ravel()
+        rows = [
+            at(step) - here if on else 0 * here for on, step in zip(free, LAYER_STEP * np.eye(len(free)), strict=True)
+        ]
+        return np.nan_to_num(rows) / LAYER_STEP
+
+
+def _like_medium(space: MediumSpace, _: Any) -> Any:
+    tilted = isinstance(space, LayeredSpace) and hasattr(space.start, "tilt")
+    return space.start._replace(tilt=0) if tilted else space.start

@@ -1,0 +1,29 @@
+"""What a stored model predicts for a file of picks."""
+
+from pathlib import Path
+
+import numpy as np
+
+from jaxtomo.config.keys import FILE_KEYS, Config, only_keys
+from jaxtomo.errors import InputError
+from jaxtomo.io.run_folder import spare
+from jaxtomo.io.table import write_table
+from jaxtomo.methods.catalog import default_method, named
+from jaxtomo.methods.setting import given_model, read_data
+from jaxtomo.report.page import duration
+
+
+def predict(model_file: Path, picks_file: Path, out: Path, config: Config) -> None:
+    """Write the picks with the model's predictions beside them."""
+    spare(out, model_file, picks_file)
+    only_keys(config, "predict", FILE_KEYS)
+    model, table = given_model(model_file, config), read_data(picks_file, config.data, print)
+    try:
+        columns = named(default_method(table)).predict(model, table, config, print)
+    except InputError as error:
+        raise error if str(error).startswith(str(picks_file)) else InputError(f"{picks_file}: {error}") from None
+    write_table(out, table.columns | columns)
+    if table.has("t") and "t_pred" in columns and (used := columns["used"]).any():
+        rms = np.sqrt(np.mean((table.numbers("t") - columns["t_pred"])[used] ** 2))
+        print(f"RMS residual of {used.sum()} picks: {duration(rms)}.")
+    print(f"Predictions: {out}")
