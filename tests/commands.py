@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from jaxtomo.cli.main import main
+from jaxtomo.cli import main
 
 
 def jaxtomo(*arguments, **settings):

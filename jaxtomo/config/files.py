@@ -1,14 +1,16 @@
-"""Reading configs: TOML, ``KEY=VALUE`` overrides, and the files that they name."""
+"""Configs in and out: TOML, dicts, ``KEY=VALUE`` overrides, and the files that they name."""
 
+import copy
 import hashlib
 import json
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
+import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from jaxtomo.config.keys import Config, Section
@@ -51,33 +53,71 @@ def _lowered(keys: Any, path: Path) -> Any:
     return found
 
 
-def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
-    """A config file, with ``KEY=VALUE`` overrides."""
-    keys = read_toml(path)
-    anchor(keys, path.parent)
-    return make_config(keys, overrides, str(path))
+def nested(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A user's dict, whose keys may be dotted, as the tables and plain values that TOML would give."""
+    keys: dict[str, Any] = {}
+    for key, value in flattened(dict(given)).items():
+        path, options, option = key.partition(".options.")
+        assign(keys, path.lower() + options + option, _plain(value))
+    return keys
 
 
-def make_config(keys: dict[str, Any], overrides: Sequence[str] = (), source: str = "--set") -> Config:
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return nested(value)
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def keys_of(config: Config) -> dict[str, Any]:
+    """The tables and keys that have a value."""
+    return {key: value for key, value in config.model_dump(exclude_none=True).items() if value != {}}
+
+
+def to_toml(keys: dict[str, Any], folder: Path | None = None) -> str:
+    """The text of a config. For one that is to lie in a folder, paths are relative to that, so that both can move."""
+    keys = copy.deepcopy(keys)
+    for table, key in named_files(keys):
+        if folder is not None and os.path.isabs(table[key]):
+            table[key] = _relative(table[key], folder)
+    try:
+        return tomli_w.dumps(keys)
+    except TypeError as error:
+        raise InputError(f"objective.options: must be values that TOML can hold: {error}") from None
+
+
+def _relative(path: str, folder: Path) -> str:
+    try:
+        relative = Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path
+    # These would be taken for something other than a file.
+    return f"./{relative}" if relative == "start" or relative.startswith(("~", PREFIX, EXAMPLE)) else relative
+
+
+def validated(schema: type[Config], keys: dict[str, Any], overrides: Sequence[str], source: str) -> Config:
     """A config from nested keys and ``KEY=VALUE`` overrides; ``source`` is what an error names."""
     overridden = [_override(keys, override) for override in overrides]
     anchor(keys, Path.cwd())
     try:
-        return Config.model_validate(keys).model_copy(deep=True)
+        return schema.model_validate(keys)
     except ValidationError as failure:
         error = max(failure.errors(), key=lambda error: (len(error["loc"]), error["type"] == "extra_forbidden"))
         key = ".".join(part for part in error["loc"] if isinstance(part, str) and part.isidentifier())
         where = "--set" if any(f"{given}.".startswith(f"{key}.") for given in overridden) else source
         if error["type"] == "extra_forbidden":
             key = next((given for given in overridden if given.startswith(f"{key}.")), key)
-            raise InputError(f"{where}: unknown key '{key}': {_nearest(key)}") from None
+            raise InputError(f"{where}: unknown key '{key}': {_nearest(key, all_keys(schema))}") from None
         if key == "format_version" and error["type"] == "less_than_equal":
             raise InputError(f"{where}: format_version {error['input']} is unknown; upgrade jaxtomo") from None
         problem = "must be a table of keys" if error["type"] == "model_type" else error["msg"].lower()
         raise InputError(f"{where}: {key}: {problem}, got {error['input']!r}") from None
 
 
-def all_keys(section: type[BaseModel] = Config) -> list[str]:
+def all_keys(section: type[BaseModel]) -> list[str]:
     """Every dotted key."""
     keys = []
     for name, field in section.model_fields.items():
@@ -92,8 +132,7 @@ def _section_in(kind: Any) -> type[Section] | None:
     return next(filter(None, map(_section_in, get_args(kind))), None)
 
 
-def _nearest(key: str) -> str:
-    known = all_keys()
+def _nearest(key: str, known: list[str]) -> str:
     known = [name for name in known if key.startswith("joint") or not name.startswith("joint.")]
     misplaced = [name for name in known if name.split(".")[-1] == key.split(".")[-1]]
     sections = {name.split(".")[0] for name in known}
@@ -175,5 +214,5 @@ def flattened(keys: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as dotted keys."""
     flat: dict[str, Any] = {}
     for name, value in keys.items():
-        flat |= flattened(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
+        flat |= flattened(value, f"{prefix}{name}.") if isinstance(value, dict) else {f"{prefix}{name}": value}
     return flat

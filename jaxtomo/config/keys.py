@@ -1,10 +1,9 @@
-"""The keys of a config. One that is left out is chosen from the data."""
+"""The keys that methods share. One that is left out is chosen from the data. A config is frozen."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-import tomli_w
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationInfo, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 from jaxtomo.errors import InputError
 
@@ -21,9 +20,6 @@ Lengths = Annotated[
     Field(min_length=2, max_length=2),
     BeforeValidator(lambda value: [value, value] if isinstance(value, int | float) else value),
 ]
-# The sections and keys that only some methods read.
-_SECTIONS = ("slope", "dsr", "diffraction", "migration", "reflection", "wavefront", "time_to_depth", "objective")
-METHOD_KEYS = (*_SECTIONS, "data.error", "grid.order")
 VELOCITY_KEYS = tuple(f"data.{key}" for key in ("cmp_spacing", "velocity_unit", "one_way", "samples", "time_step"))
 #: The keys that say how to read a table.
 READING_KEYS = tuple(f"data.{key}" for key in ("columns", "time_unit", "length_unit", "vertical", "sheet"))
@@ -32,7 +28,7 @@ FILE_KEYS = (*READING_KEYS, *VELOCITY_KEYS, "model_file", "wavefront.surface_vel
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, protected_namespaces=())
 
     @field_validator("*", mode="before")
     @classmethod
@@ -41,6 +37,25 @@ class Section(BaseModel):
         name = str(info.field_name)
         word = name in ("method", "name") or "Literal" in str(cls.model_fields[name].annotation)
         return value.strip().lower() if word and isinstance(value, str) and ":" not in value else value
+
+    def with_keys(self, **values: Any) -> Self:
+        """A copy with other values."""
+        return self.model_copy(update=values)
+
+    def with_defaults(self, **defaults: Any) -> Self:
+        """A copy in which the keys that were left out have these values."""
+        return self.with_keys(**{key: value for key, value in defaults.items() if getattr(self, key) is None})
+
+
+class MethodSection(Section):
+    """The keys of one method. The catalog adds them to the config as the table of this name."""
+
+    table: ClassVar[str]
+
+    @classmethod
+    def of(cls, config: "Config") -> Self:
+        """This section of a config."""
+        return getattr(config, cls.table)
 
 
 class Data(Section):
@@ -64,8 +79,6 @@ class GridKeys(Section):
     z: Range | None = None
     x: Range | None = None
     order: Literal[1, 2] | None = None
-    #: Points of other data sets, which the default grid must hold too.
-    _others: Any = PrivateAttr(None)
 
 
 class ModelFile(Section):
@@ -139,22 +152,6 @@ class Optimizer(Section):
     thomsen_step: Positive | None = None
 
 
-class Slope(Section):
-    error: Positive | None = None
-    focusing: Literal["weighted", "exact"] | None = None
-    station_spacing: Positive | None = None
-
-
-class DsrKeys(Section):
-    scheme: Literal["implicit", "explicit"] | None = None
-    noncausal: bool | None = None
-
-
-class DiffractionKeys(Section):
-    relocate: bool | None = None
-    position_error: Positive | None = None
-
-
 class MigrationKeys(Section):
     spacing: Lengths | None = None
     offsets: Count | None = None
@@ -167,25 +164,6 @@ class MigrationKeys(Section):
     datums: list[float] | None = None
 
 
-class ReflectionKeys(Section):
-    migrations: Count | None = None
-    reflectors: Count | None = None
-    gather_spacing: Positive | None = None
-    error: Positive | None = None
-    semblance: Annotated[float, Field(gt=0, lt=1)] | None = None
-
-
-class WavefrontKeys(Section):
-    error: Positive | None = None
-    steps: Count | None = None
-    surface_velocity: Positive | None = None
-
-
-class ObjectiveKeys(Section):
-    path: str | None = None
-    options: dict[str, Any] | None = None
-
-
 class Trust(Section):
     coverage: bool | None = None
     checkerboard: Lengths | None = None
@@ -196,11 +174,10 @@ class Trust(Section):
     hidden: Annotated[float, Field(gt=0, le=0.9)] | None = None
     seed: Annotated[int, Field(ge=0)] | None = None
 
-
-class TimeToDepthKeys(Section):
-    time_smoothing: Weight | None = None
-    lateral_smoothing: Weight | None = None
-    error: Positive | None = None
+    @property
+    def linearised(self) -> bool:
+        """Whether any test needs the Gauss-Newton operator."""
+        return bool(self.coverage or self.checkerboard or self.points or self.uncertainty)
 
 
 class Synthetic(Section):
@@ -237,6 +214,8 @@ class Term(Section):
 
 
 class Config(Section):
+    """The shared tables. ``catalog.config_class`` has those of the methods too."""
+
     format_version: Annotated[int, Field(ge=1, le=FORMAT_VERSION)] = FORMAT_VERSION
     title: str | None = None
     method: str | None = None
@@ -249,26 +228,8 @@ class Config(Section):
     model: ModelKeys = ModelKeys()
     regularization: Regularization = Regularization()
     optimizer: Optimizer = Optimizer()
-    slope: Slope = Slope()
-    dsr: DsrKeys = DsrKeys()
-    diffraction: DiffractionKeys = DiffractionKeys()
     migration: MigrationKeys = MigrationKeys()
-    reflection: ReflectionKeys = ReflectionKeys()
-    wavefront: WavefrontKeys = WavefrontKeys()
-    time_to_depth: TimeToDepthKeys = TimeToDepthKeys()
-    objective: ObjectiveKeys = ObjectiveKeys()
     trust: Trust = Trust()
-
-    def to_toml(self) -> str:
-        """The text of this config."""
-        return tomli_w.dumps({key: value for key, value in self.model_dump(exclude_none=True).items() if value != {}})
-
-
-def choose(section: Section, **defaults: Any) -> None:
-    """Fill in the keys that the user left out."""
-    for key, value in defaults.items():
-        if getattr(section, key) is None:
-            setattr(section, key, value)
 
 
 def only_keys(config: Config, command: str, read: Sequence[str]) -> None:

@@ -1,17 +1,25 @@
 """The folder that a run writes."""
 
+import contextlib
+import csv
+import io
 import json
 import math
+import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxtomo.errors import InputError
-from jaxtomo.io.text import write_text
+from jaxtomo.io.text import read_bytes, write_text
 
 FORMAT_VERSION = 1
 # While this file exists, what the folder holds is a run's own unfinished work.
 UNFINISHED = ".unfinished"
 CHECKPOINT = "checkpoint.npz"
+#: A run keeps data that came from memory under one of these names, so that its config can repeat it.
+GIVEN = ("given-data.csv", "given-data.sgt", "given-data.npz")
 # Beside these, a run writes its figures and the tables of joined methods.
 OUTPUTS = (
     "summary.json",
@@ -25,7 +33,9 @@ OUTPUTS = (
     "image.npz",
     "image.sgy",
     "shots.sgy",
+    *GIVEN,
 )
+_KINDS = {"used": bool, "hidden": bool, "iteration": int, "stage": int}
 
 
 class RunFolder:
@@ -45,7 +55,7 @@ class RunFolder:
         if found and not overwrite and not ours:
             holds = "a finished run" if "summary.json" in found else found[0]
             raise InputError(f"{path}: already holds {holds}; choose another --out, or add --overwrite")
-        if clash := [name for name in found if (path / name).resolve() in self._inputs]:
+        if clash := [name for name in found if (path / name).resolve() in self._inputs and name not in GIVEN]:
             raise InputError(f"{path / clash[0]}: is an input of this run and would be lost; choose another --out")
         try:
             path.mkdir(parents=True, exist_ok=True)
@@ -54,14 +64,18 @@ class RunFolder:
 
     def begin(self) -> None:
         """Clear an earlier run's results, now that there are new ones to write."""
-        earlier = self.summary(self.path) or {}
-        joined = [
-            f"{name}-{k + 2}.csv" for k in range(len(earlier.get("joint", ()))) for name in ("predicted", "picks")
-        ]
+        earlier = self.files(self.summary(self.path) or {})
         self.write(UNFINISHED, "")
-        for name in (*OUTPUTS, *earlier.get("figures", ()), *joined, *self.path.glob(".partial-*")):
-            if (stale := self.path / Path(name).name).resolve() not in self._inputs:
+        for name in (*earlier, *(partial.name for partial in self.path.glob(".partial-*"))):
+            if (stale := self.path / name).resolve() not in self._inputs:
                 stale.unlink(missing_ok=True)
+
+    @staticmethod
+    def files(summary: dict[str, Any]) -> list[str]:
+        """The names of all that a run with this summary may have written."""
+        terms = range(2, 2 + len(summary.get("joint", ())))
+        joined = [f"{name}-{number}.csv" for number in terms for name in ("predicted", "picks")]
+        return [Path(name).name for name in (*OUTPUTS, *summary.get("figures", ()), *joined)]
 
     @staticmethod
     def summary(path: Path) -> dict[str, Any] | None:
@@ -78,7 +92,7 @@ class RunFolder:
 
     def finish(self, summary: dict[str, Any]) -> None:
         """Write the summary, which marks the run as finished."""
-        self.write("summary.json", json.dumps(_finite({"format_version": FORMAT_VERSION} | summary), indent=2) + "\n")
+        self.write("summary.json", json.dumps(stored_summary(summary), indent=2) + "\n")
         (self.path / CHECKPOINT).unlink(missing_ok=True)
         (self.path / UNFINISHED).unlink()
 
@@ -87,6 +101,35 @@ def spare(out: Path, *inputs: Path) -> None:
     """Refuse to write over an input."""
     if out.resolve() in [path.resolve() for path in inputs]:
         raise InputError(f"{out}: is an input and would be lost; choose another name for the output")
+
+
+def stored_summary(summary: dict[str, Any]) -> dict[str, Any]:
+    """A summary as ``summary.json`` holds it."""
+    return _finite({"format_version": FORMAT_VERSION} | summary)
+
+
+def read_columns(path: Path) -> dict[str, np.ndarray]:
+    """A table that a run wrote, as it was before: numbers, flags and text."""
+    try:
+        header, *rows = csv.reader(io.StringIO(read_bytes(path).decode()))
+        columns = zip(header, zip(*rows, strict=True), strict=True)
+        return {_as_typed(name): _column(name, cells) for name, cells in columns}
+    except InputError:
+        raise
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{path}: is not the table that the run wrote: {error}") from None
+
+
+def _column(name: str, cells: tuple[str, ...]) -> np.ndarray:
+    if not any(re.match(r"0\d", cell) for cell in cells):  # a label such as 007 stays text
+        with contextlib.suppress(ValueError):
+            return np.array(cells, float).astype(_KINDS.get(name, float))
+    return np.array([_as_typed(cell) for cell in cells], object)
+
+
+def _as_typed(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it."""
+    return re.sub(r"^'(?=\s*[-=+@])", "", text)
 
 
 def _finite(value: Any) -> Any:

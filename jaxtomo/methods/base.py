@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from jax import Array
 
+from jaxtomo.config.choices import Choices, Say
 from jaxtomo.config.keys import Config
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
@@ -17,8 +18,6 @@ from jaxtomo.methods.spaces import medium_space
 from jaxtomo.model.medium import Model
 from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.report.page import Plot
-
-Say = Callable[[str], None]
 
 
 @dataclass
@@ -37,47 +36,56 @@ class Outcome:
     files: dict[str, Callable[[Path], None]] = field(default_factory=dict)
 
 
+class Held(NamedTuple):
+    """What a method carries from stage to stage, and so what a checkpoint stores of it. All are pytrees of arrays."""
+
+    #: What is inverted beside the model.
+    unknowns: Any = ()
+    #: What ``residuals`` reads.
+    data: Any = None
+    #: By name, what only the next stage needs.
+    memory: dict[str, Any] = {}
+
+
+@dataclass(frozen=True, eq=False)
 class Method(ABC):
-    """One kind of tomography, set up for one set of data.
+    """One kind of tomography, set up for one set of data. It never changes: what does is passed on as ``Held``."""
 
-    The constructor fills in what the config leaves open, and tells ``say`` what it chose. A method that
-    joins another is handed that one's ``start``.
-    """
-
-    #: Those of ``METHOD_KEYS`` and ``VELOCITY_KEYS`` that it reads.
-    reads: ClassVar[tuple[str, ...]] = ("data.error", "grid.order")
     #: Whether it takes a ``TTI`` model; traces in place of a table; and another method's model.
     anisotropic: ClassVar[bool] = True
     takes_traces: ClassVar[bool] = False
     joins: ClassVar[bool] = True
-    #: The attributes, pytrees of arrays, that pass from stage to stage and so belong in a checkpoint.
-    remembers: ClassVar[tuple[str, ...]] = ()
 
+    #: With all that the set-up chose.
+    config: Config
+    table: Any
     start: Model
-    #: The pytree of arrays that ``residuals`` reads.
-    data: Any = None
-    #: What is inverted beside the model.
-    unknowns: Any = ()
     schedule: Schedule
 
-    def __init__(self, config: Config, table: Any, say: Say, start: Model | None = None) -> None:
-        self.config, self.table, self.say = config, table, say
+    @classmethod
+    @abstractmethod
+    def set_up(cls, table: Any, choices: Choices, start: Model | None = None) -> Self:
+        """Choose what the config leaves open. A method that joins another is handed that one's ``start``."""
+
+    def space(self, choices: Choices) -> MediumSpace:
+        """The media that the inversion may reach."""
+        return medium_space(choices, self.start)
+
+    def first(self) -> Held:
+        """What it holds before any stage."""
+        return Held()
 
     @abstractmethod
     def residuals(self, medium: Any, unknowns: Any, data: Any) -> tuple[Array, Any]:
         """Residuals in units of their error, zero where set aside; and the data for the next call. Traced."""
 
-    def space(self) -> MediumSpace:
-        """The media that the inversion may reach."""
-        return medium_space(self.config, self.start, self.say)
+    def reshape(self, space: Any, coefficients: Any, held: Held, stage: Stage) -> tuple[MediumSpace, Held]:
+        """The space in which to begin a stage, and what it holds in that space."""
+        return space, held
 
-    def reshape(self, space: Any, coefficients: Any, stage: Stage) -> MediumSpace:
-        """The space in which to begin a stage."""
-        return space
-
-    def refresh(self, medium: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Any]:
-        """The unknowns and data with which to begin a stage."""
-        return unknowns, data
+    def refresh(self, medium: Any, held: Held, stage: Stage) -> Held:
+        """What it holds at the beginning of a stage."""
+        return held
 
     def rows(self, data: Any) -> np.ndarray | None:
         """The row of the table that each residual, by its first axis, belongs to; None if they are not rows."""
@@ -96,8 +104,18 @@ class Method(ABC):
         return model
 
     @abstractmethod
-    def conclude(self, model: Model, unknowns: Any, data: Any) -> Outcome:
+    def conclude(self, model: Model, held: Held) -> Outcome:
         """Predictions, figures and findings of the final model."""
+
+    @classmethod
+    def describe(cls, table: Table, config: Config, say: Say) -> None:
+        """Say what a table holds, as this method would understand it."""
+        raise InputError(f"{table.path}: cannot be described")
+
+    @classmethod
+    def standard(cls, table: Table, config: Config) -> Table:
+        """The table as another program should get it: checked, and wholly in SI units."""
+        return table
 
     @classmethod
     def predict(cls, model: Model, table: Table, config: Config, say: Say) -> dict[str, np.ndarray]:
@@ -105,6 +123,6 @@ class Method(ABC):
         raise InputError(f"{table.path}: these picks belong to the model that migrated them; no other predicts them")
 
     @classmethod
-    def synthesize(cls, model: Model, config: Config) -> Any:
+    def synthesize(cls, model: Model, config: Config, say: Say) -> Any:
         """The columns of picks, or the ``Shots``, that the config's ``synthetic`` keys describe in a model."""
         raise InputError(f"synthetic: the method {config.method} makes no synthetic data")

@@ -1,12 +1,11 @@
 """The layers that a config asks for, and the horizons between them."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jaxtomo.config.keys import Config, choose
+from jaxtomo.config.choices import Choices
 from jaxtomo.errors import InputError
 from jaxtomo.imaging.tracking import from_the_top
 from jaxtomo.io.inputs import read_picks
@@ -19,9 +18,9 @@ from jaxtomo.optimize.media import MediumSpace
 LAYER_KEYS = ("horizons", "boundaries", "layer_gradients", "isotropic_layers")
 
 
-def layered(config: Config, plain: MediumSpace, say: Callable[[str], None], horizons: Any) -> MediumSpace:
+def layered(choices: Choices, plain: MediumSpace, horizons: Any) -> MediumSpace:
     """A space in layers, if the config asks for them. Without ``horizons`` they are ``model.horizons``."""
-    keys = config.model
+    keys = choices.config.model
     if keys.layering is None:
         if given := [key for key in LAYER_KEYS if getattr(keys, key) is not None]:
             raise InputError(f"model.{given[0]}: applies only with model.layering")
@@ -32,7 +31,7 @@ def layered(config: Config, plain: MediumSpace, say: Callable[[str], None], hori
         if keys.horizons is None:
             raise InputError("model.layering: needs model.horizons, a table horizon, x, z")
         horizons = given_horizons(keys.horizons, plain.space.grid)[0]
-    choose(keys, boundaries=list(range(1, len(horizons) + 1)))
+    keys = choices.fill("model", boundaries=list(range(1, len(horizons) + 1)))
     boundaries = sorted(set(keys.boundaries or ()))
     for key, most in (("boundaries", len(horizons)), ("isotropic_layers", len(boundaries) + 1)):
         if max(getattr(keys, key) or [0]) > most:
@@ -42,9 +41,11 @@ def layered(config: Config, plain: MediumSpace, say: Callable[[str], None], hori
     )
     free[np.array(keys.isotropic_layers or [], int) - 1, 3:] = 0
     free[:, 1:3] *= keys.layer_gradients is not False
-    gridded = {"factorized": (), "gridded-vp0": ("vp0",) * ("vp0" in plain.names)}.get(keys.layering, plain.names)
-    detailed = config.start.model is not None and keys.layering != "factorized"
-    say(f"Layers: {len(free)}, {keys.layering}, between the horizons {', '.join(map(str, boundaries)) or 'none'}.")
+    gridded = {"factorized": (), "gridded-vp0": ("vp0",) * ("vp0" in plain.names)}.get(str(keys.layering), plain.names)
+    detailed = choices.config.start.model is not None and keys.layering != "factorized"
+    choices.say(
+        f"Layers: {len(free)}, {keys.layering}, between the horizons {', '.join(map(str, boundaries)) or 'none'}."
+    )
     space = LayeredSpace.of(replace(plain, names=gridded), horizons, [k - 1 for k in boundaries], free, detailed)
     space.values[np.array(keys.isotropic_layers or [], int) - 1, 3:] = 0
     return space

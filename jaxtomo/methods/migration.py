@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm import tqdm
+from tqdm.auto import tqdm
 
-from jaxtomo.config.keys import MigrationKeys, choose
+from jaxtomo.config.choices import Choices
 from jaxtomo.eikonal.batching import machine_memory
 from jaxtomo.errors import InputError
 from jaxtomo.imaging.kirchhoff import Kirchhoff, distinct_spacing, trace_steps
@@ -31,19 +31,22 @@ class Imaging(NamedTuple):
     options: dict[str, Any]
 
     @classmethod
-    def of(cls, keys: MigrationKeys, model: Model, shots: Shots, say: Callable[[str], None]) -> "Imaging":
-        """Fill in the keys from the model and the traces."""
+    def of(cls, choices: Choices, model: Model, shots: Shots) -> "Imaging":
+        """Choose the ``migration`` keys from the model and the traces."""
         own, offsets = model.grid, shots.offsets
         finest = np.quantile(speed(model.medium), 0.1) / (6 * shots.highest_frequency())
         parts = np.clip(
             np.ceil(np.array(own.spacing) / (finest, max(*trace_steps(*shots[1:3]), 2 * finest))), 1, (8, 4)
         )
-        choose(keys, spacing=(own.spacing / parts).tolist(), angle=70.0, mute=4.0, antialias=True)
-        choose(keys, aperture=tidy(1.5 * own.extent[0]), interpolation="hermite", station_spacing=4 * own.spacing[1])
+        choices.fill("migration", spacing=(own.spacing / parts).tolist(), angle=70.0, mute=4.0, antialias=True)
+        choices.fill(
+            "migration", aperture=tidy(1.5 * own.extent[0]), interpolation="hermite", station_spacing=4 * own.spacing[1]
+        )
         # A class of offset needs a trace at every midpoint, so it is at least two shot gaps wide.
         width = 2 * distinct_spacing(shots.sources[:, 1])
-        choose(keys, offsets=int(np.clip(np.ptp(offsets) / width, 1, min(MOST_CLASSES, len(np.unique(offsets))))))
-        assert keys.spacing and keys.offsets and keys.angle
+        keys = choices.fill(
+            "migration", offsets=int(np.clip(np.ptp(offsets) / width, 1, min(MOST_CLASSES, len(np.unique(offsets)))))
+        )
         if keys.offsets > 1 and np.ptp(offsets) == 0:
             raise InputError(f"migration.offsets: all traces have one offset, so it cannot be {keys.offsets}")
         shape = [math.floor(length / step + 1e-6) + 1 for length, step in zip(own.extent, keys.spacing, strict=True)]
@@ -55,7 +58,7 @@ class Imaging(NamedTuple):
                 f"migration: the gathers and traveltime tables need {needed / 2**30:.0f} GiB, more than this machine "
                 "has; lower migration.offsets, or widen migration.spacing or migration.station_spacing"
             )
-        say(
+        choices.say(
             f"Image: {shape[0]} x {shape[1]} nodes at {keys.spacing[0]:.4g} x {keys.spacing[1]:.4g} m (z, x), in "
             f"{keys.offsets} classes of offset. Aperture {keys.aperture:g} m and {keys.angle:g} degrees; muted beyond "
             f"an offset of {keys.mute:g} depths; anti-aliasing {'on' if keys.antialias else 'off'}."

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxtomo.config.keys import Config, Data, choose
+from jaxtomo.config.choices import Choices
+from jaxtomo.config.keys import Config, Data
 from jaxtomo.eikonal.batching import machine_memory
 from jaxtomo.eikonal.tables import stations_along
 from jaxtomo.errors import InputError, suggestion
@@ -28,6 +29,8 @@ from jaxtomo.model.surface import below_ground, through
 BYTES_PER_NODE = 4000
 #: Anything slower than this, in m/s, is in the wrong unit.
 SLOWEST = 20.0
+#: Reflections that imply a velocity outside this range, in m/s, are in the wrong unit.
+REFLECTED = (50.0, 15_000.0)
 
 
 def tidy(value: float, digits: int = 2) -> float:
@@ -35,9 +38,14 @@ def tidy(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
 
 
+def reading_of(keys: Data) -> Reading:
+    """The ``data`` keys that say how to read a table."""
+    return Reading(**keys.model_dump(include=set(Reading._fields)))
+
+
 def read_data(path: Path, keys: Data, say: Callable[[str], None]) -> Table:
     """A table, read as the ``data`` keys say."""
-    return read_picks(path, Reading(**keys.model_dump(include=set(Reading._fields))), say)
+    return read_picks(path, reading_of(keys), say)
 
 
 def given_model(path: Path, config: Config) -> Model:
@@ -48,14 +56,15 @@ def given_model(path: Path, config: Config) -> Model:
     return model
 
 
-def settle_start(config: Config) -> None:
+def settled_start(config: Config) -> Config:
     """A ``start.model`` that is a table with no x is a list of layers."""
     keys = config.start
     if keys.model is None or keys.layers is not None or keys.model.startswith(EXAMPLE):
-        return
+        return config
     path = locate(keys.model)
     if model_format(path, Layout(**config.model_file.model_dump())) == ".csv" and not read_picks(path).has("x"):
-        keys.model, keys.layers = None, keys.model
+        return config.with_keys(start=keys.with_keys(model=None, layers=keys.model))
+    return config
 
 
 def given_start(config: Config) -> Model | None:
@@ -73,19 +82,16 @@ def given_start(config: Config) -> Model | None:
     return starts[name]()
 
 
-def choose_grid(config: Config, z: Lengths, x: Lengths, spacing: Lengths, say: Callable[[str], None]) -> Grid:
+def choose_grid(choices: Choices, z: Lengths, x: Lengths, spacing: Lengths) -> Grid:
     """The grid over the ranges z and x, unless the config gives others. It is centred on x."""
-    keys = config.grid
-    if keys._others is not None:
+    if choices.others is not None:
         z, x = (
             (min(own[0], other.min()), max(own[1], other.max()))
-            for own, other in zip((z, x), keys._others.T, strict=True)
+            for own, other in zip((z, x), choices.others.T, strict=True)
         )
-    choose(keys, spacing=[float(step) for step in spacing])
-    assert keys.spacing is not None
+    keys = choices.fill("grid", spacing=[float(step) for step in spacing])
     spare = (math.ceil((x[1] - x[0]) / keys.spacing[1] - 1e-6) * keys.spacing[1] - (x[1] - x[0])) / 2
-    choose(keys, z=[float(z[0]), float(z[1])], x=[float(x[0] - spare), float(x[1] + spare)])
-    assert keys.z is not None and keys.x is not None
+    keys = choices.fill("grid", z=[float(z[0]), float(z[1])], x=[float(x[0] - spare), float(x[1] + spare)])
     for name, (low, high) in (("z", keys.z), ("x", keys.x)):
         if not low < high:
             raise InputError(f"grid.{name}: must rise, got [{low:g}, {high:g}]")
@@ -101,17 +107,16 @@ def choose_grid(config: Config, z: Lengths, x: Lengths, spacing: Lengths, say: C
         )
     digits = 2 - math.floor(math.log10(min(grid.spacing)))  # a hundredth of a cell
     top, bottom, left, right = np.round([*grid.z[[0, -1]], *grid.x[[0, -1]]], digits) + 0.0
-    say(
+    choices.say(
         f"Grid: {grid.shape[0]} x {grid.shape[1]} nodes at {grid.spacing[0]:g} x {grid.spacing[1]:g} m (z, x); "
         f"z from {top:.10g} to {bottom:.10g} m, x from {left:.10g} to {right:.10g} m."
     )
     return grid
 
 
-def choose_start(
-    config: Config, grid: Grid, surface: np.ndarray | None, velocity: float, gradient: float, say: Callable[[str], None]
-) -> Model:
+def choose_start(choices: Choices, grid: Grid, surface: np.ndarray | None, velocity: float, gradient: float) -> Model:
     """``start.model`` on this grid, or else a velocity that grows linearly with depth under the ground."""
+    config, say = choices.config, choices.say
     if (given := given_start(config)) is not None:
         say(f"Start: {config.start.model}.")
         return flooded(config, anisotropic(config, Model(given.on(grid), grid, surface)), say)
@@ -124,8 +129,9 @@ def choose_start(
             raise InputError("start.layers: a gradient makes the velocity negative within the grid")
         say(f"Start: {len(layers)} layers under the ground, of {', '.join(f'{v:g}' for v in layers[:, 1])} m/s.")
         return flooded(config, anisotropic(config, Model(start, grid, surface)), say)
-    choose(keys, gradient=tidy(gradient, 3) if keys.velocity is None else 0.0)
-    choose(keys, velocity=tidy(velocity, 3))
+    keys = choices.fill(
+        "start", velocity=tidy(velocity, 3), gradient=tidy(gradient, 3) if keys.velocity is None else 0.0
+    )
     assert keys.velocity is not None and keys.gradient is not None
     floor = sea_floor(config, grid)
     start = keys.velocity + keys.gradient * Model(np.empty(0), grid, surface if floor is None else floor).depth()
@@ -213,3 +219,16 @@ def flooded(config: Config, model: Model, say: Callable[[str], None]) -> Model:
     if not isinstance(medium, TTI):
         return model._replace(medium=velocity)
     return model._replace(medium=TTI(velocity, rock * medium.epsilon, rock * medium.delta, medium.tilt))
+
+
+def linear_start(t: np.ndarray, depth: np.ndarray, velocity: np.ndarray) -> tuple[float, float]:
+    """A velocity and its gradient. Effective velocity is about the mean down to a depth, so it grows half as fast."""
+    early, late = t <= np.quantile(t, 0.2), t >= np.quantile(t, 0.6)
+    (z0, v0), (z1, v1) = ((np.median(depth[rows]), np.median(velocity[rows])) for rows in (early, late))
+    rate = np.clip((v1 - v0) / (z1 - z0), 0, 0.3 * v0 / z0) if z1 > z0 > 0 else 0.0
+    return v0 - rate * z0, 2 * rate
+
+
+def choose_penalty(choices: Choices, rough: str, **defaults: Any) -> None:
+    """Shaping suits the smoothers; any other basis gets a penalty on its roughness."""
+    choices.fill("regularization", kind="shaping" if choices.config.model.basis == "smoothers" else rough, **defaults)

@@ -1,11 +1,10 @@
 """The space of media that a config allows around the start."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from jaxtomo.config.keys import Config, ModelKeys, choose
+from jaxtomo.config.choices import Choices
 from jaxtomo.errors import InputError
 from jaxtomo.io.model_files import load_section
 from jaxtomo.io.public import locate
@@ -22,32 +21,31 @@ LIGHT = 3e8
 RANGES = {"epsilon": (-0.15, 0.8), "delta": (-0.25, 0.6)}
 
 
-def medium_space(config: Config, start: Model, say: Callable[[str], None], horizons: Any = None) -> MediumSpace:
+def medium_space(choices: Choices, start: Model, horizons: Any = None) -> MediumSpace:
     """The inverted parameters, each in the config's basis and within its limits, and in layers if it asks for them."""
-    return layered(config, _gridded_space(config, start, say), say, horizons)
+    return layered(choices, _gridded_space(choices, start), horizons)
 
 
-def _gridded_space(config: Config, start: Model, say: Callable[[str], None]) -> MediumSpace:
-    keys = config.model
-    space = _model_space(config, start, say)._replace(lines=_structure(keys, start, say))
+def _gridded_space(choices: Choices, start: Model) -> MediumSpace:
+    keys = choices.config.model
+    space = _model_space(choices, start)._replace(lines=_structure(choices, start))
     names = tuple(keys.parameters or ["vp0"])
     if not isinstance(start.medium, TTI):
         return MediumSpace(names, start.medium, space, {})
-    choose(keys, parameters=list(names))
+    choices.fill("model", parameters=list(names))
     if len(targets := {SETS[name] for name in names}) < len(names):
         raise InputError("model.parameters: names a parameter twice; vhor stands for epsilon, and vnmo for delta")
-    ranges = {name: _range(keys, name, getattr(start.medium, name)) for name in RANGES if name in targets}
+    ranges = {name: _range(choices, name, getattr(start.medium, name)) for name in RANGES if name in targets}
     held = [name for name in TTI._fields if name not in targets and not (name == "tilt" and keys.layering)]
     limits = "".join(f" {name} is kept within {low:g} to {high:g}." for name, (low, high) in ranges.items())
-    say(f"Parameters: {', '.join(names)} inverted; {', '.join(held) or 'none'} held.{limits}")
+    choices.say(f"Parameters: {', '.join(names)} inverted; {', '.join(held) or 'none'} held.{limits}")
     return MediumSpace(names, start.medium, space, ranges)
 
 
-def _range(keys: ModelKeys, name: str, start: np.ndarray) -> np.ndarray:
+def _range(choices: Choices, name: str, start: np.ndarray) -> np.ndarray:
     key, least, most = f"{name}_range", float(start.min()), float(start.max())
     wide = [min(RANGES[name][0], tidy(least - 0.2 * (least + 0.5), 3)), max(RANGES[name][1], tidy(most + 0.1))]
-    choose(keys, **{key: wide})
-    low, high = getattr(keys, key)
+    low, high = getattr(choices.fill("model", **{key: wide}), key)
     if not -0.5 < low < high:
         raise InputError(f"model.{key}: must rise, from above -0.5; got [{low:g}, {high:g}]")
     if least < low - 1e-6 or most > high + 1e-6:
@@ -55,24 +53,25 @@ def _range(keys: ModelKeys, name: str, start: np.ndarray) -> np.ndarray:
     return np.array([low, high])
 
 
-def _structure(keys: ModelKeys, start: Model, say: Callable[[str], None]) -> np.ndarray | None:
-    if keys.structure is None:
-        if keys.structure_length is not None:
+def _structure(choices: Choices, start: Model) -> np.ndarray | None:
+    if choices.config.model.structure is None:
+        if choices.config.model.structure_length is not None:
             raise InputError("model.structure_length: needs model.structure, the image to follow")
         return None
     grid = start.grid
-    choose(keys, structure_length=tidy(grid.extent[0] / 8))
-    assert keys.structure_length is not None
+    keys = choices.fill("model", structure_length=tidy(grid.extent[0] / 8))
     image, own = (speed(start.medium), grid) if keys.structure == "start" else load_section(locate(keys.structure))
     tensor = structure_tensor(image, own, max(keys.structure_length / 5, *grid.spacing))
-    say(f"Structure: changes are smoothed over {keys.structure_length:g} m along that of {keys.structure}.")
+    choices.say(f"Structure: changes are smoothed over {keys.structure_length:g} m along that of {keys.structure}.")
     return streamlines(np.stack([resample(part, own.axes, grid.axes) for part in tensor]), grid, keys.structure_length)
 
 
-def _model_space(config: Config, start: Model, say: Callable[[str], None]) -> ModelSpace:
-    keys, grid = config.model, start.grid
-    choose(keys, min_velocity=tidy(min(speed(start.medium).min(), keys.max_velocity or np.inf) / 5))
-    choose(keys, max_velocity=min(tidy(max(speed(start.medium).max(), keys.min_velocity or 0) * 3), LIGHT))
+def _model_space(choices: Choices, start: Model) -> ModelSpace:
+    keys, grid = choices.config.model, start.grid
+    keys = choices.fill("model", min_velocity=tidy(min(speed(start.medium).min(), keys.max_velocity or np.inf) / 5))
+    keys = choices.fill(
+        "model", max_velocity=min(tidy(max(speed(start.medium).max(), keys.min_velocity or 0) * 3), LIGHT)
+    )
     assert keys.min_velocity is not None and keys.max_velocity is not None and keys.scales is not None
     if keys.min_velocity >= keys.max_velocity:
         raise InputError(f"model.min_velocity: {keys.min_velocity:g} is not below model.max_velocity")
@@ -82,7 +81,7 @@ def _model_space(config: Config, start: Model, say: Callable[[str], None]) -> Mo
         raise InputError(
             "model.smoothing: applies only with model.basis=splines; the smoothers' widths are model.scales"
         )
-    fixed = ~below_ground(grid, sea_floor(config, grid))
+    fixed = ~below_ground(grid, sea_floor(choices.config, grid))
     for box in keys.fixed:
         inside = np.ones(grid.shape, bool)
         for limits, position in zip((box.z, box.x), np.meshgrid(*grid.axes, indexing="ij"), strict=True):
@@ -93,7 +92,7 @@ def _model_space(config: Config, start: Model, say: Callable[[str], None]) -> Mo
         fixed |= inside
     sizes = ", ".join(f"{z:g} x {x:g}" for z, x in keys.scales)
     terms = "one value per node" if keys.basis == "nodes" else f"{keys.basis} of {sizes} m (z, x)"
-    say(f"Model: {terms}; velocity kept within {keys.min_velocity:g} to {keys.max_velocity:g} m/s.")
+    choices.say(f"Model: {terms}; velocity kept within {keys.min_velocity:g} to {keys.max_velocity:g} m/s.")
     return ModelSpace.around(
         speed(start.medium),
         grid,

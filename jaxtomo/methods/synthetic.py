@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxtomo.config.keys import Synthetic
 from jaxtomo.errors import InputError
-from jaxtomo.imaging.demigration import demigrate
 from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.model_files import load_model
 from jaxtomo.io.public import locate, marmousi, marmousi_vti
@@ -76,15 +75,6 @@ def spread(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
     return on_ground(model, shots[heard]), on_ground(model, line[heard])
 
 
-def scattered(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
-    """The scatterer and the receiver of each trace: ``shots`` scatterers, even in x and at random depths."""
-    grid, random = model.grid, np.random.default_rng(keys.seed)
-    depths = keys.scatterer_depths or grid.z[0] + np.array([0.2, 0.95]) * grid.extent[0]
-    shots, receivers = spread(model, keys)
-    which = np.unique(shots[:, 1], return_inverse=True)[1]
-    return np.stack([random.uniform(min(depths), max(depths), keys.shots)[which], shots[:, 1]], axis=-1), receivers
-
-
 def add_noise(times: np.ndarray, keys: Synthetic) -> np.ndarray:
     """Gaussian noise on all times, and errors of ``spike_size`` on a share of them, early or late."""
     random = np.random.default_rng(keys.seed)
@@ -112,19 +102,3 @@ def facets(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
     dz, dx = np.gradient(speed(model.medium), *grid.spacing)
     zz, zx, xx = (np.asarray(sample(gaussian_filter(part, 3), grid, points)) for part in (dz * dz, dz * dx, dx * dx))
     return points, np.clip(-0.5 * np.arctan2(2 * zx, zz - xx), -STEEPEST_DIP, STEEPEST_DIP)
-
-
-def slope_picks(model: Model, keys: Synthetic) -> dict[str, np.ndarray]:
-    """Demigrated picks at random offsets behind the source, with their true scatterers for scoring."""
-    (points, dips), random = facets(model, keys), np.random.default_rng(keys.seed + 1)
-    length = model.grid.extent[1]
-    longest = np.minimum(keys.max_offset or length / 3, 2.5 * (points[:, 0] - model.grid.z[0]))
-    snap = None if keys.receiver_spacing is None else (length / (keys.shots - 1), keys.receiver_spacing)
-    offsets = longest * random.uniform(0.05, 1, len(points))
-    picks = demigrate(model.medium, model.grid, points, dips, offsets, surface=model.surface, snap=snap)
-    if not len(picks.rows):
-        raise InputError("synthetic: no reflection reaches the line")
-    ps, pr = (slope + keys.slope_noise * random.standard_normal(len(slope)) for slope in (picks.ps, picks.pr))
-    ends = dict(zip(("sz", "sx", "rz", "rx"), (*picks.sources.T, *picks.receivers.T), strict=True))
-    truth = {"x_true": points[picks.rows, 1], "z_true": points[picks.rows, 0]}
-    return ends | {"t": add_noise(picks.t, keys), "ps": ps, "pr": pr} | truth

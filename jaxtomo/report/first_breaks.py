@@ -7,7 +7,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from jaxtomo.report.page import Plot, canvas, draw_histogram, duration, plot, time_unit
+from jaxtomo.model.medium import Model
+from jaxtomo.report.models import model_plot
+from jaxtomo.report.page import Plot, canvas, draw_histogram, plot
+from jaxtomo.report.text import time_unit
 
 MOST_CURVES = 25
 MOST_POINTS = 40_000
@@ -40,7 +43,7 @@ def curves(sources: np.ndarray, receivers: np.ndarray, picked: np.ndarray, predi
     return plot("traveltimes", "Picked and predicted times", caption, figure)
 
 
-def _by_position(axes: Axes, sources: np.ndarray, receivers: np.ndarray, residual: np.ndarray, error: Any) -> float:
+def draw_by_position(axes: Axes, sources: np.ndarray, receivers: np.ndarray, residual: np.ndarray, error: Any) -> float:
     """Draw residuals by source and receiver, and return the limit of their colours."""
     (source, source_name), (receiver, receiver_name) = _along(sources), _along(receivers)
     some, size = slice(None, None, 1 + len(residual) // MOST_POINTS), float(np.clip(20_000 / len(residual), 2, 30))
@@ -58,7 +61,7 @@ def residuals(sources: np.ndarray, receivers: np.ndarray, residual: np.ndarray, 
     """Residuals by source and receiver, and their histogram beside the pick error."""
     figure = canvas(4)
     by_position, histogram = figure.subplots(1, 2, width_ratios=(3, 2))
-    limit = _by_position(by_position, sources, receivers, residual, error)
+    limit = draw_by_position(by_position, sources, receivers, residual, error)
     factor, unit = time_unit(np.median(error))
     draw_histogram(histogram, factor * residual, f"Picked − predicted ({unit})", 2 * limit)
     for side in (-1, 1):
@@ -67,17 +70,20 @@ def residuals(sources: np.ndarray, receivers: np.ndarray, residual: np.ndarray, 
     return plot("residuals", "Residuals", caption, figure)
 
 
-def before_and_after(sources: np.ndarray, receivers: np.ndarray, both: tuple[np.ndarray, ...], error: Any) -> Plot:
-    """Residuals by source and receiver, in the start and in the result."""
-    figure = canvas(4)
-    for axes, residual, title in zip(figure.subplots(1, 2), both, ("Before", "After"), strict=True):
-        _by_position(axes, sources, receivers, residual, error)
-        axes.set(title=f"{title}: {duration(np.sqrt(np.mean(residual**2)))} RMS")
-    return plot("before-after", "Residuals before and after", "Each panel has its own scale of colours.", figure)
-
-
 def histogram(values: np.ndarray, label: str) -> Plot:
     """Residuals of one kind."""
     figure = canvas(3)
     draw_histogram(figure.subplots(), values, label)
     return plot("residuals", "Residuals", "The end bins hold all beyond.", figure)
+
+
+def arrival_plots(
+    model: Model, coverage: np.ndarray, picks: Any, predicted: np.ndarray, error: np.ndarray
+) -> list[Plot]:
+    """The model, the times and the residuals, for picks ``(sources, receivers, times)``."""
+    sources, receivers, times = picks
+    return [
+        model_plot(model, coverage, (sources, receivers)),
+        curves(sources, receivers, times, predicted),
+        residuals(sources, receivers, times - predicted, error),
+    ]

@@ -1,7 +1,6 @@
 """Figures of migrated images and their gathers."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,7 +27,7 @@ def draw_image(axes: Axes, image: np.ndarray, grid: Grid) -> None:
     axes.ticklabel_format(useOffset=False, style="plain")
 
 
-def _spread(gathers: np.ndarray, count: int) -> np.ndarray:
+def lit_columns(gathers: np.ndarray, count: int) -> np.ndarray:
     """Some columns, evenly spread over the part of the line that is lit."""
     live = np.flatnonzero((energy := abs(gathers[0]).sum(axis=0)) >= 0.2 * np.median(energy))
     return np.unique(live[np.linspace(0, len(live) - 1, count + 2)[1:-1].astype(int)])
@@ -54,27 +53,9 @@ def image_plot(image: np.ndarray, grid: Grid) -> Plot:
 def gathers_plot(gathers: np.ndarray, grid: Grid, offsets: Sequence[float]) -> Plot:
     """Common-image gathers."""
     figure = canvas(4.5)
-    draw_gathers(figure.subplots(), gathers, grid, _spread(gathers, GATHERS))
+    draw_gathers(figure.subplots(), gathers, grid, lit_columns(gathers, GATHERS))
     caption = (
         f"In each gather offset grows from {offsets[0]:.0f} to {offsets[-1]:.0f} m. Events are flat where the model "
         "is right; they curve up where it is too slow, and down where it is too fast."
     )
     return plot("gathers", "Common-image gathers", caption, figure)
-
-
-def comparison_plots(gathers: dict[str, np.ndarray], grid: Grid, horizons: Any = None) -> list[Plot]:
-    """Images, and then gathers, in several models. ``horizons`` are ``(x, z)``, drawn on the last image."""
-    images, fans = (canvas(len(gathers) * height) for height in (0.8 * section_height(grid), 3.6))
-    panels = (figure.subplots(len(gathers), sharex=figure is images) for figure in (images, fans))
-    for upper, lower, (name, each) in zip(*panels, gathers.items(), strict=True):
-        draw_image(upper, each.sum(0), grid)
-        draw_gathers(lower, each, grid, _spread(next(iter(gathers.values())), GATHERS))
-        upper.set_title(name)
-        lower.set_title(name)
-    if horizons is not None:
-        upper.plot(horizons[0], horizons[1].T, color="C3", linewidth=0.6, scalex=False, scaley=False)
-    flat = "Offset grows to the right in each gather. Events are flat where the model is right."
-    return [
-        plot("image", "Depth images", "Red lines are the reflectors that were followed.", images),
-        plot("gathers", "Common-image gathers", flat, fans),
-    ]

@@ -1,5 +1,6 @@
 """Figures of velocity models."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from jaxtomo.report.page import Plot, canvas, plot
 
 COLOURS = "turbo"
 FADED = 0.15
+# More sensors than this are drawn as dots.
+MOST_SENSORS = 400
 # Sections whose depth over length is within these limits are drawn to scale.
 SHALLOWEST, DEEPEST = 0.24, 4.0
 
@@ -65,15 +68,24 @@ def opacity(grid: Grid, coverage: np.ndarray) -> np.ndarray:
     return FADED + (1 - FADED) * np.clip(smooth / (0.5 * min(grid.spacing)), 0, 1)
 
 
+def draw_model(axes: Axes, model: Model, arrays: Mapping[str, np.ndarray], sensors: tuple[np.ndarray, ...]) -> None:
+    """The velocity and any sources and receivers, faded by the ``coverage`` or ``valid`` among a run's arrays."""
+    alpha = np.where(arrays.get("valid", np.ones(model.grid.shape)), 1, FADED)
+    alpha = opacity(model.grid, arrays["coverage"]) if "coverage" in arrays else alpha
+    seen = model.masked()[alpha >= min(0.9, alpha.max())]
+    draw_section(axes, model, limits=np.nanpercentile(seen, (0.5, 99.5)), alpha=alpha)
+    for points, name, marker, size in zip(sensors, ("Sources", "Receivers"), "*v", (8, 3), strict=False):
+        z, x = np.unique(points, axis=0).T
+        size = size if len(z) <= MOST_SENSORS else 1
+        axes.plot(x, vertical_sign(model) * z, marker, color="black", markersize=size, label=name, clip_on=False)
+    if sensors:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+
+
 def model_plot(model: Model, coverage: np.ndarray, sensors: tuple[np.ndarray, np.ndarray]) -> Plot:
     """The model with its sources and receivers, faded where no ray passes."""
-    figure, alpha = canvas(section_height(model.grid) + 0.3), opacity(model.grid, coverage)
-    axes, seen = figure.subplots(), model.masked()[alpha >= min(0.9, alpha.max())]
-    draw_section(axes, model, limits=np.nanpercentile(seen, (0.5, 99.5)), alpha=alpha)
-    for points, name, marker, size in zip(sensors, ("Sources", "Receivers"), "*v", (8, 3), strict=True):
-        z, x = np.unique(points, axis=0).T
-        axes.plot(x, vertical_sign(model) * z, marker, color="black", markersize=size, label=name, clip_on=False)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    figure = canvas(section_height(model.grid) + 0.3)
+    draw_model(figure.subplots(), model, {"coverage": coverage}, sensors)
     return plot("model", "Velocity model", "Faded where no ray passes: there the picks say nothing.", figure)
 
 

@@ -1,6 +1,7 @@
 """The report: one HTML page that holds its own figures."""
 
 import base64
+import html
 import io
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -22,17 +23,6 @@ class Plot(NamedTuple):
     heading: str
     caption: str
     png: bytes
-
-
-def time_unit(seconds: float) -> tuple[float, str]:
-    """The factor and the name of the unit for times of this size: ms for seismic waves, ns for radar."""
-    return (1e3, "ms") if not 0 < seconds < 1e-6 else (1e9, "ns")
-
-
-def duration(seconds: float) -> str:
-    """A time with its unit."""
-    factor, unit = time_unit(seconds)
-    return f"{factor * seconds:.3g} {unit}"
 
 
 def canvas(height: float) -> Figure:
@@ -68,3 +58,10 @@ def draw_histogram(axes: Axes, values: np.ndarray, label: str, limit: float | No
     limit = limit or max(3 * float(np.quantile(abs(values), 0.8)), 1e-6)
     axes.stairs(*np.histogram(values.clip(-limit, limit), 41, (-limit, limit)), fill=True)
     axes.set(xlabel=label, ylabel="Picks (count)")
+
+
+def snippet(title: str, findings: list[str], figure: Plot) -> str:
+    """The HTML with which a notebook shows a run. All text is escaped."""
+    items = "".join(f"<li>{html.escape(finding)}</li>" for finding in findings)
+    image = f'<img alt="{figure.heading}" src="data:image/png;base64,{base64.b64encode(figure.png).decode()}">'
+    return f"<div><strong>{html.escape(title)}</strong><ul>{items}</ul>{image}</div>"

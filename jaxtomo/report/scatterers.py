@@ -1,4 +1,4 @@
-"""Figures of slope tomography."""
+"""Figures of a model with the scatterers that were located in it."""
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -6,7 +6,7 @@ from matplotlib.collections import LineCollection
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
 from jaxtomo.report.models import FADED, draw_section, section_height, vertical_sign
-from jaxtomo.report.page import Plot, canvas, draw_histogram, plot
+from jaxtomo.report.page import Plot, canvas, plot
 
 MOST_BARS = 8000
 STRETCHES = 16
@@ -37,14 +37,3 @@ def model_plots(model: Model, points: np.ndarray, dips: np.ndarray) -> list[Plot
         plot("model", "Velocity model", "Faded under the deepest scatterers, where no ray passes.", plain),
         plot("scatterers", "Scatterers and their dips", caption, barred),
     ]
-
-
-def residuals(misses: np.ndarray) -> Plot:
-    """Histograms of picked less predicted ``[n, 3]``, for time and both slopes."""
-    figure = canvas(3)
-    classes = (("Two-way time", "ms", 1e3), ("Source slope", "µs/m", 1e6), ("Receiver slope", "µs/m", 1e6))
-    for axes, values, (name, unit, factor) in zip(figure.subplots(1, 3), misses.T, classes, strict=True):
-        draw_histogram(axes, factor * values, f"Picked − predicted ({unit})")
-        axes.set_title(name)
-    caption = "Each scatterer absorbs two of its three residuals, mostly that of time. The end bins hold all beyond."
-    return plot("residuals", "Residuals by class", caption, figure)

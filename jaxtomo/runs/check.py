@@ -12,22 +12,23 @@ from jaxtomo.io.text import write_text
 from jaxtomo.methods.schedule import Stage
 from jaxtomo.optimize.derivatives import dot_test, taylor_test
 from jaxtomo.report.trust import taylor_plot
+from jaxtomo.runs.notes import say
 from jaxtomo.runs.objective import Objective
-from jaxtomo.runs.setup import Problem
+from jaxtomo.runs.setup import Request, set_up
 
 # The tests run this far from the start, whose symmetries put ties and kinks exactly at the point.
 OFFSET = 0.02
 
 
 def check_gradient(config: Config, picture: Path) -> bool:
-    """Print both tests, run in float64, draw the first, and return whether they passed."""
+    """Say the results of both tests, run in float64, draw the first, and return whether they passed."""
     if picture.suffix.lower() != ".png":
         raise InputError(f"{picture}: --out must name a .png file")
     with jax.enable_x64():
-        objective, random = Objective(Problem.of(config, print)), np.random.default_rng(0)
-        zeros, unknowns, data = objective.first()
-        coefficients = [OFFSET * random.standard_normal(term.shape) for term in zeros]
-        params, inputs = objective.begin(coefficients, unknowns, data, Stage("check", 1.0, 0))
+        objective, random = Objective(set_up(Request(config), say)), np.random.default_rng(0)
+        first = objective.first()
+        coefficients = [OFFSET * random.standard_normal(term.shape) for term in first.coefficients]
+        params, inputs, _ = objective.begin(first._replace(coefficients=coefficients), Stage("check", 1.0, 0))
         compiled = jax.jit(lambda params, inputs: objective(params, inputs)[0])
 
         def residuals(params: Any) -> Any:
@@ -35,17 +36,17 @@ def check_gradient(config: Config, picture: Path) -> bool:
 
         direction = jax.tree.map(lambda leaf: 0.1 * random.standard_normal(np.shape(leaf)), params)
         taylor = taylor_test(residuals, params, direction)
-        print(f"\n{'step h':>10} {'|f(x+hv) - f(x)|':>18} {'less h g.v':>12}")
+        say(f"\n{'step h':>10} {'|f(x+hv) - f(x)|':>18} {'less h g.v':>12}")
         for step, change, remainder in zip(taylor.steps, taylor.changes, taylor.remainders, strict=True):
-            print(f"{step:10.1e} {change:18.3e} {remainder:12.3e}")
+            say(f"{step:10.1e} {change:18.3e} {remainder:12.3e}")
         verdict = {True: "passed", False: "FAILED"}
-        print(f"Taylor test {verdict[taylor.passed]}: order {taylor.order:.2f}, relative error {taylor.error:.1e}.")
+        say(f"Taylor test {verdict[taylor.passed]}: order {taylor.order:.2f}, relative error {taylor.error:.1e}.")
         write_text(picture, taylor_plot(taylor).png)
-        print(f"Taylor plot: {picture}")
+        say(f"Taylor plot: {picture}")
         try:
             dot = dot_test(residuals, params)
         except (AssertionError, NotImplementedError, TypeError, ValueError) as error:  # JAX has no one class for it
-            print(f"Dot test FAILED: an adjoint rule is not linear ({type(error).__name__}).")
+            say(f"Dot test FAILED: an adjoint rule is not linear ({type(error).__name__}).")
             return False
-    print(f"Dot test {verdict[dot.passed]}: {dot.forward:.12g} against {dot.adjoint:.12g}, {dot.error:.1e} apart.")
+    say(f"Dot test {verdict[dot.passed]}: {dot.forward:.12g} against {dot.adjoint:.12g}, {dot.error:.1e} apart.")
     return taylor.passed and dot.passed

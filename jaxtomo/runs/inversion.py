@@ -1,23 +1,23 @@
 """The stages of any problem, run by the one driver."""
 
-import copy
 import time
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from tqdm import tqdm
+from tqdm.auto import tqdm
 
+from jaxtomo.config.choices import Say
 from jaxtomo.errors import InputError
 from jaxtomo.io.checkpoint import Checkpoint
-from jaxtomo.methods.base import Say
 from jaxtomo.methods.schedule import INTERRUPTED, NOT_FINITE, Done, Stage
 from jaxtomo.model.medium import Model
 from jaxtomo.optimize.directions import stepper
 from jaxtomo.optimize.driver import Driver, Point, Progress, on_host
-from jaxtomo.runs.objective import Inputs, Objective
-from jaxtomo.runs.setup import Problem
+from jaxtomo.runs.notes import LOGGER
+from jaxtomo.runs.objective import Inputs, Objective, Standing
+from jaxtomo.runs.setup import Setup
 
 
 class Inverted(NamedTuple):
@@ -25,22 +25,23 @@ class Inverted(NamedTuple):
     #: The driver's last parameters, and what went with them.
     params: Any
     inputs: Inputs
+    standing: Standing
     reason: str
     #: The columns of ``history.csv``.
     history: dict[str, np.ndarray]
 
 
 class Inversion:
-    """Runs a problem's stages, and keeps a checkpoint of them."""
+    """Runs a set-up's stages once, and keeps a checkpoint of them."""
 
-    def __init__(self, problem: Problem, say: Say) -> None:
-        self.main, self.say = problem.methods[0], say
+    def __init__(self, setup: Setup, say: Say) -> None:
+        self.main, self.say = setup.methods[0], say
         keys, penalty = self.main.config.optimizer, self.main.config.regularization
         try:
             steps = stepper(keys.name, keys.learning_rate, keys.inner_iterations)
         except InputError as error:
             raise InputError(f"optimizer.name: {error}") from None
-        self.objective = Objective(problem)
+        self.objective = Objective(setup)
         self.driver = Driver(self.objective, steps, jit=self.objective.jit)
         weight = "chosen by the fit" if penalty.weight is None else f"{penalty.weight:g}"
         say(f"Regularisation: {penalty.kind}, weight {weight}. Optimiser: {keys.name}, {keys.loss} loss.")
@@ -51,7 +52,8 @@ class Inversion:
 
     def run(self, checkpoint: Checkpoint) -> Inverted:
         """Invert, from the checkpoint if it was opened to resume. Ctrl-C gives the best model so far."""
-        progress = self.driver.start(*self.objective.begin(*self.objective.first(), Stage("start", 0.0, 0)))
+        params, inputs, self.standing = self.objective.begin(self.objective.first(), Stage("start", 0.0, 0))
+        progress = self.driver.start(params, inputs)
         if not np.isfinite(progress.point.cost):
             raise InputError("the starting model cannot explain the picks: its misfit is not finite")
         self.rows = [[0, 0, "start", progress.point.cost, 0.0, *progress.point.misfit.tolist()]]
@@ -69,14 +71,15 @@ class Inversion:
         names = ["iteration", "stage", "label", "cost", "seconds", "misfit"]
         names += [f"misfit_{k}" for k in range(1, count + 1) if count > 1]
         history = {name: np.array(column) for name, column in zip(names, zip(*self.rows, strict=True), strict=False)}
-        return Inverted(self.main.start._replace(medium=medium), point.params, point.data, reason, history)
+        standing = self.standing.moved_to(point.params, point.data)
+        return Inverted(self.main.start._replace(medium=medium), point.params, point.data, standing, reason, history)
 
     def _stages(self, point: Point, progress: Progress | None, checkpoint: Checkpoint) -> tuple[Point, str]:
         def keep(progress: Progress) -> None:
             notes = {"done": [list(done[1:]) for done in self.done], "rows": list(self.rows)}
-            self._latest = progress, memory, notes
+            self._latest = progress, self._memory(), notes
             if checkpoint.due():
-                checkpoint.save((progress, memory), notes)
+                checkpoint.save(self._latest[:2], notes)
 
         def watch(stage: Stage, progress: Progress) -> bool:
             misfits, seconds = progress.best.misfit.tolist(), time.perf_counter() - self._began
@@ -91,18 +94,19 @@ class Inversion:
         with tqdm(desc="Inverting", total=total, initial=len(self.rows) - 1, disable=None, leave=False) as bar:
             while isinstance(stage := self._next(), Stage):
                 if progress is None:
-                    held = point.data.coefficients(point.params), point.params[1], point.data.data
-                    params, inputs = self.objective.begin(*held, stage)
+                    standing = self.standing.moved_to(point.params, point.data)
+                    params, inputs, self.standing = self.objective.begin(standing, stage)
                     progress = self.driver.start(*self.objective.scaled(params, inputs, self.driver.evaluate))
                     self._entry = progress.point.params
-                memory = copy.deepcopy(self._memory())
                 keep(progress)
                 result, point = self.driver.run(progress, stage.iterations, stage.tolerance, partial(watch, stage))
                 point, progress = self._limited(point), None
                 if len(result.history) > 1:  # the history ends where the shortened step does
                     self.rows[-1] = [*self.rows[-1][:3], point.cost, self.rows[-1][4], *point.misfit.tolist()]
                 self.done.append(Done(stage, float(point.misfit[0]), len(result.history) - 1, result.reason))
-                bar.write(f"  {stage.label}: misfit {point.misfit[0]:.3g} after {self.done[-1].iterations} iterations")
+                LOGGER.info(
+                    f"  {stage.label}: misfit {point.misfit[0]:.3g} after {self.done[-1].iterations} iterations"
+                )
         return point, NOT_FINITE if self.done and self.done[-1].reason == "not finite" else stage
 
     def _next(self) -> Stage | str:
@@ -121,14 +125,13 @@ class Inversion:
         return self.driver.evaluate(jax.tree.map(lambda a, b: a + (b - a) / excess, self._entry, point.params), inputs)
 
     def _memory(self) -> Any:
-        return self._entry, [{name: getattr(m, name) for name in m.remembers} for m in self.objective.methods]
+        return self._entry, [held.memory for held in self.standing.held]
 
     def _resume(self, checkpoint: Checkpoint, like: Progress) -> Progress:
         self._entry = like.point.params
         (progress, (self._entry, memories)), notes = checkpoint.load((like, self._memory()))
-        for method, memory in zip(self.objective.methods, memories, strict=True):
-            vars(method).update(memory)
-        self.rows, self.objective.space = notes["rows"], progress.point.data.space
+        held = [own._replace(memory=memory) for own, memory in zip(self.standing.held, memories, strict=True)]
+        self.rows, self.standing = notes["rows"], self.standing._replace(space=progress.point.data.space, held=held)
         for outcome in notes["done"]:
             self.done.append(Done(self._next(), *outcome))  # type: ignore[arg-type]
         self.say(f"Resumed after iteration {len(self.rows) - 1}.")

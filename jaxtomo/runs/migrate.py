@@ -4,6 +4,8 @@ import time
 from functools import partial
 from pathlib import Path
 
+from jaxtomo.config.choices import Choices
+from jaxtomo.config.files import keys_of
 from jaxtomo.config.keys import Config, Synthetic, only_keys
 from jaxtomo.io.models import save_image
 from jaxtomo.io.run_folder import RunFolder, spare
@@ -14,7 +16,8 @@ from jaxtomo.methods.shots import Shots, modelled
 from jaxtomo.methods.synthetic import reflectivity_of
 from jaxtomo.report.images import gathers_plot, image_plot
 from jaxtomo.report.models import plain_plot
-from jaxtomo.runs.publish import Notes, publish
+from jaxtomo.runs.notes import Notes, say
+from jaxtomo.runs.publish import completed, publish, report_files
 
 SHOT_KEYS = ("shots", "receiver_spacing", "max_offset", "one_sided", "frequency", "duration", "trace_noise", "seed")
 
@@ -22,24 +25,28 @@ SHOT_KEYS = ("shots", "receiver_spacing", "max_offset", "one_sided", "frequency"
 def migrate(data: Path, model_file: Path, out: Path, config: Config, overwrite: bool, segy: bool) -> None:
     """Write an image, its gathers and a report to a folder."""
     only_keys(config, "migrate", ["title", "migration", "model_file"])
-    began, say, keys = time.perf_counter(), Notes(), config.migration
+    began, notes, datums = time.perf_counter(), Notes(), config.migration.datums
+    choices = Choices(config.with_defaults(title=data.name), notes)
     folder, model = RunFolder(out, overwrite, [data, model_file]), given_model(model_file, config)
-    shots = Shots.of(data, say).placed(model, say)
-    imaging = Imaging.of(keys, model, shots, say)
-    gathers = imaging.between_datums(model, shots, keys.datums, say) if keys.datums else imaging.gathers(model, shots)
+    shots = Shots.of(data, notes).placed(model, notes)
+    imaging = Imaging.of(choices, model, shots)
+    gathers = imaging.between_datums(model, shots, datums, notes) if datums else imaging.gathers(model, shots)
     image, offsets = gathers.sum(axis=0), imaging.centres(shots)
     findings = [f"Migrated {len(shots.sources)} traces of {data.name} in {model_file.name}."]
     if not image.any():
         findings.append("The image is empty: the traces are silent, or their times reach no node of the model.")
     plots = [image_plot(image, imaging.grid)]
     plots += [gathers_plot(gathers, imaging.grid, offsets.tolist())] if len(gathers) > 1 else []
-    folder.begin()
-    save_image(out / "image.npz", image, imaging.grid, gathers=gathers, offsets=offsets)
+    plots.append(plain_plot(model))
+    keys = keys_of(choices.config)
+    files = {"image.npz": partial(save_image, image=image, grid=imaging.grid, gathers=gathers, offsets=offsets)}
     if segy:
-        write_section(out / "image.sgy", image, imaging.grid, "Kirchhoff depth image")
-    config.title = config.title or data.name
+        files["image.sgy"] = partial(write_section, field=image, grid=imaging.grid, what="Kirchhoff depth image")
     summary = {"status": "migrated", "traces": len(shots.sources), "data": str(data), "model": str(model_file)}
-    publish(folder, config, findings, [*plots, plain_plot(model)], say.lines, summary, began)
+    report = report_files(keys, findings, plots, notes.lines)
+    publish(folder, keys, {**files, **report}, completed(summary, findings, plots, began))
+    for line in [*findings, f"Report: {out / 'report.html'}"]:
+        say(line)
 
 
 def redatum(data: Path, model_file: Path, depth: float, out: Path, config: Config) -> None:
@@ -47,9 +54,9 @@ def redatum(data: Path, model_file: Path, depth: float, out: Path, config: Confi
     only_keys(config, "redatum", ["migration.station_spacing", "model_file"])
     spare(out, data, model_file)
     model = given_model(model_file, config)
-    shots = moved_down(model, Shots.of(data, print).placed(model, print), depth, config.migration.station_spacing)
+    shots = moved_down(model, Shots.of(data, say).placed(model, say), depth, config.migration.station_spacing)
     shots.write(out)
-    print(f"Traces at z = {depth:g} m: {out}")
+    say(f"Traces at z = {depth:g} m: {out}")
 
 
 def shots(model_file: Path, out: Path, config: Config) -> None:
@@ -57,6 +64,6 @@ def shots(model_file: Path, out: Path, config: Config) -> None:
     only_keys(config, "shots", [f"synthetic.{key}" for key in SHOT_KEYS] + ["model_file"])
     spare(out, model_file)
     model = given_model(model_file, config)
-    made = modelled(model, config.synthetic or Synthetic(), partial(reflectivity_of, model), print)
+    made = modelled(model, config.synthetic or Synthetic(), partial(reflectivity_of, model), say)
     made.write(out)
-    print(f"Traces: {out}")
+    say(f"Traces: {out}")

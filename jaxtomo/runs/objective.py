@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtomo.methods.base import Held
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.schedule import Stage
 from jaxtomo.optimize.diagonal import sensitivity, step_sizes, whitening
@@ -16,7 +17,7 @@ from jaxtomo.optimize.layered import LayeredSpace
 from jaxtomo.optimize.losses import half_square, robust
 from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.optimize.penalties import laplacian, shaping, tikhonov
-from jaxtomo.runs.setup import Problem
+from jaxtomo.runs.setup import Setup
 
 # Tikhonov penalties are means; this makes a weight about as strong for them as for shaping.
 TIKHONOV_SCALE = 5.0
@@ -58,12 +59,26 @@ class Inputs(NamedTuple):
         return [term / size if k < gridded else np.linalg.solve(size, term) for k, (size, term) in pairs], unknowns
 
 
+class Standing(NamedTuple):
+    """Where an inversion stands between two stages."""
+
+    space: MediumSpace
+    coefficients: list[Any]
+    #: Of each method.
+    held: list[Held]
+
+    def moved_to(self, params: Any, inputs: Inputs) -> "Standing":
+        """After the driver has reached these parameters and inputs."""
+        each = zip(self.held, params[1], inputs.data, strict=True)
+        held = [Held(unknowns, data, old.memory) for old, unknowns, data in each]
+        return Standing(self.space, inputs.coefficients(params), held)
+
+
 class Objective:
     """A function of the driver's parameters, ``(scaled coefficients, each method's unknowns)``, and of ``Inputs``."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.methods, self.config = problem, problem.methods, problem.methods[0].config
-        self.space = self.methods[0].space()
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.methods, self.config = setup, setup.methods, setup.config
         own_code = any(":" in str(method.config.method) for method in self.methods)
         self._key = None if own_code else self.config.model_dump_json(exclude=_NOT_TRACED)
         self.medium = self.jit(lambda space, terms: space.medium(terms), "medium", _like_medium)
@@ -81,7 +96,7 @@ class Objective:
         coefficients, keys = inputs.coefficients(params), self.config.optimizer
         medium = inputs.space.medium(coefficients)
         medium = medium if change is None else change(medium)
-        parts, priors, states, sums = [], [], [], []
+        parts, states, sums = [], [], []
         for k, (method, unknowns) in enumerate(zip(self.methods, params[1], strict=True)):
             residuals, data = method.residuals(medium, unknowns, inputs.data[k])
             kept = jnp.broadcast_to(inputs.kept[k], residuals.shape[::-1]).T
@@ -89,13 +104,18 @@ class Objective:
             sums.append([2 * method.unit(data) ** 2 * half_square(jax.lax.stop_gradient(residuals)), kept.sum()])
             noise = jax.random.rademacher(jax.random.key(inputs.seed + 1000 * k, impl="rbg"), residuals.shape)
             parts.append(inputs.weights[2 + k] * residuals + inputs.noise * noise)
-            priors.append(method.prior(unknowns, data))
             states.append(data)
-        damping = [inputs.weights[1] * (a - b) for a, b in zip(coefficients, inputs.anchor, strict=False)]
-        penalties = inputs.weights[0] * self.penalty(inputs.space, coefficients), damping, priors
+        penalties = self.penalties(params, inputs, coefficients)
         totals = jnp.asarray(sums)
         totals = jnp.concatenate([(totals * inputs.weights[2:, None] ** 2).sum(0, keepdims=True), totals])
         return (parts, penalties), (inputs._replace(data=states), jnp.sqrt(totals[:, 0] / totals[:, 1]))
+
+    def penalties(self, params: Any, inputs: Inputs, coefficients: Any = None) -> Any:
+        """The weighted residuals of the regularisation, of the damping, and of each method's prior."""
+        coefficients = inputs.coefficients(params) if coefficients is None else coefficients
+        damping = [inputs.weights[1] * (a - b) for a, b in zip(coefficients, inputs.anchor, strict=False)]
+        priors = [method.prior(*own) for method, *own in zip(self.methods, params[1], inputs.data, strict=True)]
+        return inputs.weights[0] * self.penalty(inputs.space, coefficients), damping, priors
 
     def penalty(self, space: MediumSpace, coefficients: Any) -> Array:
         """The residuals of the regularisation, before their weight."""
@@ -110,21 +130,21 @@ class Objective:
         ]
         return jnp.concatenate([TIKHONOV_SCALE * part for part in rough] + coefficients[space.gridded :])
 
-    def first(self) -> tuple[list[np.ndarray], list[Any], list[Any]]:
-        """The coefficients, unknowns and data before any stage."""
-        return self.space.zeros(), [m.unknowns for m in self.methods], [m.data for m in self.methods]
+    def first(self) -> Standing:
+        """Before any stage."""
+        return Standing(self.setup.space, self.setup.space.zeros(), [method.first() for method in self.methods])
 
-    def begin(self, coefficients: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, Inputs]:
-        """The parameters and inputs at the start of a stage, not yet scaled."""
-        coefficients = self.space.settled(coefficients)
-        self.space = self.methods[0].reshape(self.space, coefficients, stage)
-        medium = on_host(self.medium(self.space, coefficients))
-        each = [m.refresh(medium, u, d, stage) for m, u, d in zip(self.methods, unknowns, data, strict=True)]
-        unknowns, data, damping = [own[0] for own in each], [own[1] for own in each], self.config.regularization.damping
-        gridded = self.space.gridded
+    def begin(self, standing: Standing, stage: Stage) -> tuple[Any, Inputs, Standing]:
+        """The parameters and inputs at the start of a stage, not yet scaled; and how things stand then."""
+        coefficients = standing.space.settled(standing.coefficients)
+        space, first = self.methods[0].reshape(standing.space, coefficients, standing.held[0], stage)
+        medium = on_host(self.medium(space, coefficients))
+        each = zip(self.methods, [first, *standing.held[1:]], strict=True)
+        held = [method.refresh(medium, own, stage) for method, own in each]
+        data, damping, gridded = [own.data for own in held], self.config.regularization.damping, space.gridded
         inputs = Inputs(
-            self.space.staged(stage.scales),
-            np.array([stage.weight, damping or 0, *self.problem.weights]),
+            space.staged(stage.scales),
+            np.array([stage.weight, damping or 0, *self.setup.weights]),
             data,
             [np.ones(1) for _ in data],
             [*map(np.ones_like, coefficients[:gridded]), *(np.diag(np.ones_like(c)) for c in coefficients[gridded:])],
@@ -132,8 +152,9 @@ class Objective:
             np.float64(0),
             np.int32(0),
         )
-        params = coefficients, unknowns
-        return params, inputs if self.config.trust.hidden is None else self._hiding(params, inputs)
+        params = coefficients, [own.unknowns for own in held]
+        inputs = inputs if self.config.trust.hidden is None else self._hiding(params, inputs)
+        return params, inputs, Standing(space, coefficients, held)
 
     def hidden(self, rows: np.ndarray) -> np.ndarray:
         """Which of these rows of the first method's data are kept out of the inversion."""

@@ -10,20 +10,21 @@ from jaxtomo.io.run_folder import spare
 from jaxtomo.io.table import write_table
 from jaxtomo.methods.catalog import default_method, named
 from jaxtomo.methods.setting import given_model, read_data
-from jaxtomo.report.page import duration
+from jaxtomo.report.text import duration
+from jaxtomo.runs.notes import say
 
 
 def predict(model_file: Path, picks_file: Path, out: Path, config: Config) -> None:
     """Write the picks with the model's predictions beside them."""
     spare(out, model_file, picks_file)
     only_keys(config, "predict", FILE_KEYS)
-    model, table = given_model(model_file, config), read_data(picks_file, config.data, print)
+    model, table = given_model(model_file, config), read_data(picks_file, config.data, say)
     try:
-        columns = named(default_method(table)).predict(model, table, config, print)
+        columns = named(default_method(table)).predict(model, table, config, say)
     except InputError as error:
         raise error if str(error).startswith(str(picks_file)) else InputError(f"{picks_file}: {error}") from None
     write_table(out, table.columns | columns)
     if table.has("t") and "t_pred" in columns and (used := columns["used"]).any():
         rms = np.sqrt(np.mean((table.numbers("t") - columns["t_pred"])[used] ** 2))
-        print(f"RMS residual of {used.sum()} picks: {duration(rms)}.")
-    print(f"Predictions: {out}")
+        say(f"RMS residual of {used.sum()} picks: {duration(rms)}.")
+    say(f"Predictions: {out}")

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxtomo.config.files import keys_of, to_toml
 from jaxtomo.errors import InputError
 from jaxtomo.io.model_files import load_model
 from jaxtomo.io.run_folder import RunFolder
@@ -18,6 +19,7 @@ from jaxtomo.io.table import write_table
 from jaxtomo.io.text import write_text
 from jaxtomo.report.page import Listing, page
 from jaxtomo.report.sweeps import Run, sweep_plots
+from jaxtomo.runs.notes import say
 from jaxtomo.runs.sweep_file import Trial, read_sweep
 
 RESULTS = ("misfit", "rms", "penalty", "hidden_misfit", "hidden_rms", "velocity_error", "iterations", "seconds")
@@ -31,25 +33,25 @@ def sweep(path: Path, overrides: Sequence[str], out: Path, workers: int, schedul
     RunFolder(out, False, [path])
     failures = {trial.name: trial.config for trial in trials if isinstance(trial.config, str)}
     due = {t.name: t for t in trials if t.name not in failures and RunFolder.summary(out / t.name) is None}
-    print(f"{len(trials)} trials, of which {len(due)} are to run.", flush=True)
+    say(f"{len(trials)} trials, of which {len(due)} are to run.")
     for trial in trials:
         if trial.name in failures:
-            print(f"{trial.name} {_label(trial.values)}: {failures[trial.name]}")
+            say(f"{trial.name} {_label(trial.values)}: {failures[trial.name]}")
     with _executor(workers, scheduler) as executor:
-        jobs = {executor.submit(run_trial, t.config.to_toml(), (out / name).resolve()): t for name, t in due.items()}  # type: ignore[union-attr]
+        jobs = {executor.submit(run_trial, keys_of(t.config), (out / name).resolve()): t for name, t in due.items()}  # type: ignore[arg-type]
         for count, job in enumerate(as_completed(jobs), 1):
             trial, problem = jobs[job], str(job.exception() or job.result())
             if problem:
                 failures[trial.name] = problem
-            print(f"{count}/{len(jobs)} {trial.name} {_label(trial.values)}: {problem or 'done'}", flush=True)
+            say(f"{count}/{len(jobs)} {trial.name} {_label(trial.values)}: {problem or 'done'}")
     _publish(title, trials, failures, out)
     return not failures
 
 
-def run_trial(config: str, folder: Path) -> str:
-    """Run a config's text, or go on with it. Returns the cause of a failure, and nothing for success."""
+def run_trial(keys: dict[str, Any], folder: Path) -> str:
+    """Run a config's keys, or go on with it. Returns the cause of a failure, and nothing for success."""
     folder.mkdir(exist_ok=True)
-    write_text(folder / "trial.toml", config)
+    write_text(folder / "trial.toml", to_toml(keys, folder))
     with (folder / "log.txt").open("w") as log:
         command = [sys.executable, "-m", "jaxtomo", "run", str(folder / "trial.toml"), "--out", str(folder), "--resume"]
         status = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log).returncode
@@ -111,4 +113,4 @@ def _publish(title: str, trials: list[Trial], failures: dict[str, str], out: Pat
     findings = [f"{len(runs)} of {len(trials)} trials finished; {len(trials) - len(runs)} failed."]
     links = [None if trial.name in failures else f"{trial.name}/report.html" for trial in trials]
     write_text(out / "index.html", page(title, findings, sweep_plots(runs), table=Listing(header, rows, links)))
-    print(*findings, f"Table: {out / 'results.csv'}", f"Page: {out / 'index.html'}", sep="\n")
+    say("\n".join([*findings, f"Table: {out / 'results.csv'}", f"Page: {out / 'index.html'}"]))

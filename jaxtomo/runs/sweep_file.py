@@ -12,9 +12,11 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field, ValidationError
 
-from jaxtomo.config.files import all_keys, anchor, assign, flattened, identity, make_config, read_toml
+from jaxtomo.config.files import all_keys, anchor, assign, flattened, identity, read_toml
 from jaxtomo.config.keys import Config, Count, Section
 from jaxtomo.errors import InputError, suggestion
+from jaxtomo.methods.catalog import config_class
+from jaxtomo.runs.configs import make_config
 
 MOST_TRIALS = 10_000
 DRAWS = ("uniform", "log", "integer", "choice")
@@ -102,7 +104,7 @@ def _draws(random: Random, path: Path) -> list[dict[str, Any]]:
 
 
 def _trial(base: dict[str, Any], values: dict[str, Any], path: Path) -> Trial:
-    keys, known = copy.deepcopy(base), all_keys()
+    keys, known = copy.deepcopy(base), all_keys(config_class())
     for key, value in values.items():
         plain = ".".join(part for part in key.split(".") if not part.isdecimal())
         if not any(f"{name}.".startswith(f"{plain}.") for name in known) and not key.startswith("objective.options."):

@@ -7,9 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtomo.config.keys import choose
-from jaxtomo.eikonal.batching import machine_memory
-from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.methods.base import Outcome
 from jaxtomo.methods.schedule import Stage
@@ -17,7 +14,7 @@ from jaxtomo.model.anisotropy import TTI, speed, with_speed
 from jaxtomo.optimize.media import SETS
 from jaxtomo.optimize.resolution import GaussNewton
 from jaxtomo.report import trust as figures
-from jaxtomo.report.page import duration
+from jaxtomo.report.text import duration
 from jaxtomo.runs.inversion import Inverted
 from jaxtomo.runs.objective import Objective
 
@@ -26,33 +23,22 @@ AMPLITUDE = 0.05
 
 
 class Appraisal:
-    """Checks its keys before the inversion, and adds to the outcome after it."""
+    """Adds to the outcome of an inversion."""
 
     def __init__(self, objective: Objective) -> None:
         self.objective, self.keys, self.main = objective, objective.config.trust, objective.methods[0]
-        keys = self.keys
-        self.linear = bool(keys.coverage or keys.checkerboard or keys.points or keys.uncertainty)
         #: The tests are of the first inverted parameter.
         self.name = (objective.config.model.parameters or ["vp0"])[0]
-        if keys.points:
-            Terrain(self.main.start.grid).locate("trust.points", keys.points)
-        if keys.uncertainty and objective.config.regularization.weight == 0:
-            raise InputError("trust.uncertainty: is unbounded with regularization.weight=0")
-        if self.linear:
-            count = sum(term.size for term in objective.space.zeros())
-            choose(keys, samples=64, products=int(min(1500, machine_memory() / 64 / count)))
 
     def add_to(self, outcome: Outcome, inverted: Inverted) -> None:
         """Findings, figures and arrays for what the config asks."""
         if self.keys.hidden is not None:
             self._validate(outcome, inverted)
-        if self.linear:
+        if self.keys.linearised:
             self._resolve(outcome, inverted)
 
     def _validate(self, outcome: Outcome, inverted: Inverted) -> None:
-        params, inputs = inverted.params, inverted.inputs
-        held = inputs.coefficients(params), params[1], inputs.data
-        params, inputs = self.objective.begin(*held, Stage("end", 0.0, 0, last=True))
+        params, inputs, _ = self.objective.begin(inverted.standing, Stage("end", 0.0, 0, last=True))
         hidden = inputs.kept[0] == 0
         everything = inputs._replace(kept=[np.ones_like(kept) for kept in inputs.kept])
         residuals = np.asarray(self.objective.values(params, everything)[0]) * self.main.unit(inputs.data[0])

@@ -9,7 +9,9 @@ import pytest
 from commands import jaxtomo
 
 import jaxtomo as jt
-from jaxtomo.config.files import all_keys, read_config
+from jaxtomo.config.files import all_keys
+from jaxtomo.methods.catalog import config_class
+from jaxtomo.runs.configs import read_config
 from jaxtomo.runs.sweep_file import read_sweep
 
 RELEASE = Path(__file__).with_name("release_1")
@@ -42,7 +44,7 @@ def test_a_command_keeps_its_arguments_and_flags(command, capsys):
 
 
 def test_every_key_is_still_known():
-    assert set(PINNED["keys"]) <= set(all_keys())
+    assert set(PINNED["keys"]) <= set(all_keys(config_class()))
 
 
 def test_its_configs_and_sweeps_load(data):

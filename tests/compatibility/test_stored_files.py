@@ -27,6 +27,8 @@ def apart(first, second):
 
 
 def test_a_finished_run_opens_and_repeats(capsys):
+    run = jt.load_run("finished")
+    assert run.summary == summary(Path("finished")) and run.predicted["used"].sum() == 120
     assert jaxtomo("predict", "finished/model.npz", "p.csv", "--out", "q.csv") == 0
     np.testing.assert_allclose(read_csv("q.csv")["t_pred"], read_csv("finished/predicted.csv")["t_pred"], atol=1e-6)
     assert jaxtomo("run", "c.toml", "--out", "finished", "--resume") == 0

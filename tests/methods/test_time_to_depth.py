@@ -3,9 +3,10 @@ import pytest
 from commands import jaxtomo, read_csv, summary, write_csv
 
 import jaxtomo as jt
-from jaxtomo.config.files import make_config
+from jaxtomo.config.choices import Choices
 from jaxtomo.io.inputs import read_picks
 from jaxtomo.methods.time_to_depth.section import Velocities, dix_section
+from jaxtomo.runs.configs import make_config
 
 HANDVEL = "HANDVEL 100\n0 1500 1000 1800\n2000 2200\nHANDVEL 300 9\n0 1500 1000 1900 2000 2300\n"
 SU = "cdp=100,300 \\\ntnmo=0,1,2 \\\nvnmo=1500,1800,2200 \\\ntnmo=0,1,2 vnmo=1500,1900,2300 \\\n"
@@ -113,5 +114,5 @@ def test_one_wild_pick_does_not_cost_the_good_ones(tmp_path):
     picks = write_csv(tmp_path / "v.csv", x=[0] * 5, t=[0.5, 1, 1.5, 2, 3], v=[1600, 18000, 2000, 2200, 2600])
     config = make_config({"data": {"file": str(picks)}})
     table = read_picks(picks)
-    section = dix_section(table, Velocities.of(table, config.data), config.data, config.time_to_depth, print)
+    section = dix_section(table, Velocities.of(table, config.data), Choices(config, print))
     assert section.used.tolist() == [True, False, True, True, True] and section.dix.max() < 3300

@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 
 from jaxtomo import InputError
-from jaxtomo.config.files import all_keys, make_config, read_config
+from jaxtomo.config.files import all_keys, keys_of, to_toml
+from jaxtomo.methods.catalog import config_class
+from jaxtomo.runs.configs import make_config, read_config
 from jaxtomo.runs.sweep_file import read_sweep
 
 ROOT = Path(__file__).parents[2]
@@ -33,7 +35,7 @@ def test_files_are_found_beside_the_config_and_it_writes_back(tmp_path):
     (tmp_path / "a.toml").write_text('[data]\nfile = "picks.sgt"\n[grid]\nspacing = 2\n')
     config = read_config(tmp_path / "a.toml", ["data.error=.5e-3"])
     assert (config.data.file, config.data.error, config.grid.spacing) == (str(tmp_path / "picks.sgt"), 5e-4, [2, 2])
-    (tmp_path / "b.toml").write_text(config.to_toml())
+    (tmp_path / "b.toml").write_text(to_toml(keys_of(config), tmp_path))
     assert read_config(tmp_path / "b.toml") == config
 
 
@@ -45,7 +47,9 @@ def test_shipped_configs_load(data):
 
 def test_every_key_is_documented():
     page = (ROOT / "docs/configs.md").read_text()
-    assert [key for key in all_keys() if "`{}`".format(re.sub(r"^(joint[.][a-z]+).*", r"\1", key)) not in page] == []
+    assert [
+        key for key in all_keys(config_class()) if "`{}`".format(re.sub(r"^(joint[.][a-z]+).*", r"\1", key)) not in page
+    ] == []
 
 
 def test_a_config_as_windows_saves_it_and_in_any_case(tmp_path):

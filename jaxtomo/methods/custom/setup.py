@@ -1,87 +1,113 @@
-"""A user's own objective, named in a config as ``package.module:function``. This runs the user's code."""
+"""A user's own objective: a function, or its name as ``package.module:function``. This runs the user's code."""
 
 import importlib
+import inspect
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtomo.config.keys import Config, choose
+from jaxtomo.config.choices import Choices
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
-from jaxtomo.methods.base import Method, Outcome, Say
+from jaxtomo.methods import line_start
+from jaxtomo.methods.arrival_picks import checked_picks
+from jaxtomo.methods.base import Held, Method, Outcome
+from jaxtomo.methods.custom import figures, objective
+from jaxtomo.methods.custom.config import ObjectiveKeys
 from jaxtomo.methods.schedule import FitToError
-from jaxtomo.methods.setting import choose_grid, choose_start, given_start, tidy
+from jaxtomo.methods.setting import (
+    choose_grid,
+    choose_penalty,
+    choose_start,
+    given_start,
+    tidy,
+)
 from jaxtomo.model.medium import Model
-from jaxtomo.report.first_breaks import histogram
-from jaxtomo.report.models import plain_plot
 
 
-class OwnObjective(Method):
+@dataclass(frozen=True, eq=False)
+class Custom(Method):
     """``function(medium, grid, data, **options)`` gives residuals over their errors; ``data`` holds the columns."""
 
-    reads = ("objective",)
+    #: From a medium to the residuals, and their number.
+    function: Callable[[Any], Array]
+    count: int
 
-    def __init__(self, config: Config, table: Table, say: Say, start: Model | None = None) -> None:
-        super().__init__(config, table, say)
-        module, _, name = str(config.method).partition(":")
-        if config.objective.path is not None and config.objective.path not in sys.path:
-            sys.path.insert(0, config.objective.path)
-        with self._blamed():
-            self.function = getattr(importlib.import_module(module), name)
-        self.start = start or self._starting_model()
-        self.count = jax.eval_shape(lambda medium: self.residuals(medium, (), None)[0], self.start.medium).size
-        if not self.count:
-            raise InputError(f"method: {config.method} returns no residuals")
-        (depth, length), (dz, dx) = self.start.grid.extent, self.start.grid.spacing
-        choose(config.model, scales=[[tidy(z), tidy(x)] for z, x in np.geomspace((depth / 4, length / 4), (dz, dx), 3)])
-        choose(config.model, gains=[0.1] * len(config.model.scales or ()))
-        choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
-        choose(config.optimizer, iterations=300, loss="l2", precondition=False)
-        self.schedule = FitToError.of(self.count, config)
+    @classmethod
+    def set_up(
+        cls, table: Table, choices: Choices, start: Model | None = None, function: Callable[..., Any] | None = None
+    ) -> Self:
+        name, keys = str(choices.config.method), ObjectiveKeys.of(choices.config)
+        own, model = function or _imported(name, keys.path), start or _starting_model(table, choices)
 
-    def _starting_model(self) -> Model:
-        config, given = self.config, given_start(self.config)
-        if given is not None:
-            grid = choose_grid(config, given.grid.z[[0, -1]], given.grid.x[[0, -1]], given.grid.spacing, self.say)
-        elif config.grid.z and config.grid.x and config.grid.spacing and (config.start.velocity or config.start.layers):
-            grid = choose_grid(config, config.grid.z, config.grid.x, config.grid.spacing, self.say)
-        else:
-            raise InputError(
-                f"start.model: {config.method} needs it, or else grid.z, grid.x, grid.spacing and start.velocity"
-            )
-        return choose_start(config, grid, None, 0.0, 0.0, self.say)
+        def residuals(medium: Any) -> Array:
+            with _blamed(name, own):
+                return objective.residuals(own, model._replace(medium=medium), table.columns, keys.options or {})
 
-    @contextmanager
-    def _blamed(self) -> Iterator[None]:
-        """An error in the user's code as one line, which names their file and line."""
-        try:
-            yield
-        except Exception as error:
-            module = self.config.method.partition(":")[0].split(".")[-1]  # type: ignore[union-attr]
-            frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename.endswith(f"{module}.py")]
-            place = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else f"method: {self.config.method}"
-            raise InputError(f"{place}: {type(error).__name__}: {(str(error).splitlines() or [''])[0]}") from None
+        if not (count := jax.eval_shape(residuals, model.medium).size):
+            raise InputError(f"method: {name} returns no residuals")
+        (depth, length), (dz, dx) = model.grid.extent, model.grid.spacing
+        scales = [[tidy(z), tidy(x)] for z, x in np.geomspace((depth / 4, length / 4), (dz, dx), 3)]
+        choices.fill("model", gains=[0.1] * len(choices.fill("model", scales=scales).scales))
+        choose_penalty(choices, "tikhonov")
+        choices.fill("optimizer", iterations=300, loss="l2", precondition=False)
+        return cls(choices.config, table, model, FitToError.of(count, choices.config), residuals, count)
 
     def residuals(self, medium: Any, unknowns: Any, data: Any) -> tuple[Array, Any]:
-        with self._blamed():
-            found = self.function(
-                medium, self.start.grid, dict(self.table.columns), **self.config.objective.options or {}
-            )
-            return jnp.concatenate([jnp.ravel(part) for part in jax.tree.leaves(found)]), data
+        return self.function(medium), data
 
     def rows(self, data: Any) -> np.ndarray:
         return np.arange(self.count)
 
-    def conclude(self, model: Model, unknowns: Any, data: Any) -> Outcome:
-        residuals = np.asarray(jax.jit(lambda medium: self.residuals(medium, (), None)[0])(model.medium))
+    def conclude(self, model: Model, held: Held) -> Outcome:
+        residuals = np.asarray(jax.jit(self.function)(model.medium))
         rms, own = float(np.sqrt(np.mean(residuals**2))), self.table.columns if len(self.table) == self.count else {}
         columns = own | {"residual": residuals, "used": np.ones(self.count, bool)}
         findings = [f"RMS of {self.count} residuals: {rms:.3g} times their error."]
-        return Outcome(columns, {"rms": rms}, findings, [plain_plot(model), histogram(residuals, "Residual (errors)")])
+        return Outcome(columns, {"rms": rms}, findings, figures.plots(model, residuals))
+
+
+def _imported(name: str, folder: str | None) -> Callable[..., Any]:
+    module, _, function = name.partition(":")
+    if folder is not None and folder not in sys.path:
+        sys.path.insert(0, folder)
+    with _blamed(name):
+        return getattr(importlib.import_module(module), function)
+
+
+def _starting_model(table: Table, choices: Choices) -> Model:
+    """That of the config; or, where that is silent and the data are first breaks, the one that they suggest."""
+    config, given = choices.config, given_start(choices.config)
+    if given is not None:
+        grid = choose_grid(choices, given.grid.z[[0, -1]], given.grid.x[[0, -1]], given.grid.spacing)
+    elif config.grid.z and config.grid.x and config.grid.spacing and (config.start.velocity or config.start.layers):
+        grid = choose_grid(choices, config.grid.z, config.grid.x, config.grid.spacing)
+    elif table.has("sx", "rx", "t") and not (table.has("ps") or table.has("pr")):
+        start = line_start.starting_model(table, checked_picks(table, config, lambda _: None), choices)
+        line_start.choose_scales(choices, start.grid)
+        return start
+    else:
+        raise InputError(
+            f"start.model: {config.method} needs it, or else grid.z, grid.x, grid.spacing and start.velocity"
+        )
+    return choose_start(choices, grid, None, 0.0, 0.0)
+
+
+@contextmanager
+def _blamed(name: str, function: Any = None) -> Iterator[None]:
+    """An error in the user's code as one line, which names their file and line."""
+    try:
+        yield
+    except Exception as error:
+        code = getattr(inspect.unwrap(function), "__code__", None)
+        file = code.co_filename if code else name.partition(":")[0].split(".")[-1] + ".py"
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename.endswith(file)]
+        place = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else f"method: {name}"
+        raise InputError(f"{place}: {type(error).__name__}: {(str(error).splitlines() or [''])[0]}") from error

@@ -1,27 +1,33 @@
 """Slope tomography, from a table of picks."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtomo.config.keys import Config, choose
+from jaxtomo.config.choices import Choices, Say
+from jaxtomo.config.keys import Config
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
-from jaxtomo.methods.base import Method, Outcome, Say
+from jaxtomo.methods.base import Held, Method, Outcome
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.schedule import ByScale, Stage, robust_scatter
-from jaxtomo.methods.setting import tidy
+from jaxtomo.methods.setting import (
+    choose_penalty,
+    tidy,
+)
+from jaxtomo.methods.slope import figures
+from jaxtomo.methods.slope.config import SlopeKeys
 from jaxtomo.methods.slope.objective import STEPS, SlopePicks
 from jaxtomo.methods.slope.scatterers import normal_matrix
-from jaxtomo.methods.slope.survey import SlopeTable, starting_model
-from jaxtomo.methods.synthetic import slope_picks
+from jaxtomo.methods.slope.survey import SlopeTable, slope_picks, starting_model
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
-from jaxtomo.report import scatterers as figures
+from jaxtomo.report.text import positions, span
 
 # Newton steps per evaluation: the scatterers start from where the last one left them.
 WARM_STEPS = 4
@@ -57,42 +63,44 @@ class Placed(NamedTuple):
     jacobian: Any
 
 
+@dataclass(frozen=True, eq=False)
 class Past(Method):
     """Iterates at first order, with the tables corrected at each stage by what second order adds."""
 
-    reads = ("slope", "data.error", "grid.order")
-    remembers = ("points",)
-    joint: ClassVar[bool] = False
+    #: Whether the scatterers are unknowns beside the model.
+    moves: ClassVar[bool] = False
 
-    def __init__(self, config: Config, table: Table, say: Say, start: Model | None = None) -> None:
-        super().__init__(config, table, say)
-        table.name_unread(("sx", "sz", "rx", "rz", "t", "ps", "pr", "valid"), say)
-        self.read = SlopeTable.of(table, say)
-        self.start = start or starting_model(config, self.read, say)
-        (depth, _), (dz, dx) = self.start.grid.extent, self.start.grid.spacing
-        errors = self.read.default_errors()
-        choose(config.data, error=errors[0])
-        choose(config.slope, error=errors[1], station_spacing=2 * dx, focusing=None if self.joint else "weighted")
-        if self.joint and config.slope.focusing is not None:
+    read: SlopeTable
+    picks: SlopePicks
+
+    @classmethod
+    def set_up(cls, table: Table, choices: Choices, start: Model | None = None) -> Self:
+        table.name_unread(("sx", "sz", "rx", "rz", "t", "ps", "pr", "valid"), choices.say)
+        read = SlopeTable.of(table, choices.say)
+        start = start or starting_model(choices, read)
+        time_error, slope_error = read.default_errors()
+        time_error = choices.fill("data", error=time_error).error
+        focusing = None if cls.moves else "weighted"
+        keys = choices.fill("slope", error=slope_error, station_spacing=2 * start.grid.spacing[1], focusing=focusing)
+        if cls.moves and keys.focusing is not None:
             raise InputError("slope.focusing: belongs to the method past; ast does not focus its scatterers")
-        self.exact = config.slope.focusing == "exact"
-        self.picks = self.read.on(self.start, config.data.error, config.slope.error, config.slope.station_spacing)
-        self.points = self.picks.guess.copy()
-        say(
-            f"Picks: {len(self.points)}; errors {1e3 * (config.data.error or 0):g} ms and {config.slope.error:g} s/m, "
+        picks = read.on(start, time_error, keys.error, keys.station_spacing)
+        choices.say(
+            f"Picks: {len(picks.guess)}; errors {1e3 * time_error:g} ms and {keys.error:g} s/m, "
             "rescaled at each stage to the residuals. "
-            f"The eikonal equation is solved from {len(self.picks.stations)} stations."
+            f"The eikonal equation is solved from {len(picks.stations)} stations."
         )
-        if config.model.basis == "splines":
-            choose(config.model, scales=[[tidy(depth / 2) / 2**k, tidy(depth) / 2**k] for k in range(5)])
-        choose(
-            config.model, scales=[[tidy(depth / 5), tidy(depth / 2)], [tidy(depth / 15), tidy(depth / 6)], [dz, 2 * dx]]
-        )
-        choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "curvature", weight=1.0)
-        choose(config.optimizer, iterations=600 if self.joint else 240, loss="cauchy", precondition=True)
-        scales = config.model.scales or []
-        choose(config.model, gains=[tidy(0.1 * (z / scales[0][0]) ** 0.55) for z, _ in scales])
-        self.schedule = ByScale.of(config)
+        _choose_scales(choices, start.grid)
+        choose_penalty(choices, "curvature", weight=1.0)
+        choices.fill("optimizer", iterations=600 if cls.moves else 240, loss="cauchy", precondition=True)
+        return cls(choices.config, table, start, ByScale.of(choices.config), read, picks)
+
+    @property
+    def exact(self) -> bool:
+        return SlopeKeys.of(self.config).focusing == "exact"
+
+    def first(self) -> Held:
+        return Held(memory={"points": self.picks.guess})
 
     def rows(self, data: State) -> np.ndarray:
         return np.flatnonzero(self.read.usable)[data.rows]
@@ -113,21 +121,27 @@ class Past(Method):
         """Where a stage has left its scatterers."""
         return data.points
 
-    def refresh(self, medium: Any, unknowns: Any, data: State | None, stage: Stage) -> tuple[Any, State]:
-        if data is not None:
-            self.points[data.rows] = self.scatterers(unknowns, data)
-        rows = np.arange(len(self.points))
+    def _points(self, held: Held) -> np.ndarray:
+        """The latest place of every pick's scatterer."""
+        points = held.memory["points"].copy()
+        if held.data is not None:
+            points[held.data.rows] = self.scatterers(held.unknowns, held.data)
+        return points
+
+    def refresh(self, medium: Any, held: Held, stage: Stage) -> Held:
+        points = self._points(held)
+        rows = np.arange(len(points))
         if len(rows) > 2 * SAMPLE and not stage.last:
             rows = np.sort(np.random.default_rng(stage.number).choice(rows, SAMPLE, replace=False))
         events, guess = jax.tree.map(lambda column: column[rows], (self.picks.events, self.picks.guess))
         picks = self.picks._replace(events=events, guess=guess)
         first, second = (self._tables(picks, medium, order) for order in (1, 2))
-        placed = _place(picks, second, self.points[rows], self.exact)
+        placed = _place(picks, second, points[rows], self.exact)
         if not placed.focused.any():
             raise InputError(
                 f"{self.table.path}: no pick can be focused in the model; check the start and the slopes' signs"
             )
-        self.points[rows] = placed.points
+        points[rows] = placed.points
         scatter = robust_scatter(placed.residual[placed.focused])
         state = State(
             picks._replace(correction=second - first),
@@ -135,20 +149,19 @@ class Past(Method):
             placed.points,
             placed.focused,
             placed.residual,
-            _frame(placed.jacobian / scatter) if self.joint else 0.0,
+            _frame(placed.jacobian / scatter) if self.moves else 0.0,
             scatter,
             np.int32(STEPS if stage.iterations == 0 else WARM_STEPS),
         )
-        return np.zeros_like(placed.points) if self.joint else (), state
+        return Held(np.zeros_like(placed.points) if self.moves else (), state, {"points": points})
 
-    def conclude(self, model: Model, unknowns: Any, data: State) -> Outcome:
-        self.points[data.rows] = self.scatterers(unknowns, data)
-        placed = _place(self.picks, self._tables(self.picks, model.medium, 2), self.points, self.exact)
+    def conclude(self, model: Model, held: Held) -> Outcome:
+        placed = _place(self.picks, self._tables(self.picks, model.medium, 2), self._points(held), self.exact)
         columns, good = _columns(self.read, self.picks, placed, model.grid), placed.focused
         misses = -(placed.residuals * self.picks.events.errors)[good]
         rms, outliers = (
             np.sqrt(np.mean(misses**2, axis=0)),
-            int((abs(placed.residual[good]) > OUTLIER * data.scatter).sum()),
+            int((abs(placed.residual[good]) > OUTLIER * held.data.scatter).sum()),
         )
         typical = np.median(abs(misses), axis=0)
         findings = [
@@ -158,16 +171,20 @@ class Past(Method):
         ]
         summary = {"rms": float(rms[0]), "rms_ps": float(rms[1]), "rms_pr": float(rms[2])}
         normals = placed.jacobian[good, 0]
-        plots = [
-            *figures.model_plots(
-                model, placed.points[good] + model.grid.origin, np.arctan2(-normals[:, 1], normals[:, 0])
-            ),
-            figures.residuals(misses),
-        ]
+        plots = figures.plots(model, placed.points[good] + model.grid.origin, normals, misses)
         return Outcome(self.table.columns | columns, summary | {"unfocused": int((~good).sum())}, findings, plots)
 
     @classmethod
-    def predict(cls, model: Model, table: Table, config: Config, say: Callable[[str], None]) -> dict[str, np.ndarray]:
+    def describe(cls, table: Table, config: Config, say: Say) -> None:
+        read = SlopeTable.of(table, say)
+        say(f"Usable: {len(read.values)} slope picks.")
+        say(positions(read.sources, read.receivers))
+        say(span("Two-way time", read.values[:, 0], " s"))
+        say(span("Slopes", read.values[:, 1:], " s/m"))
+        say(span("Apparent velocity", read.velocity, " m/s"))
+
+    @classmethod
+    def predict(cls, model: Model, table: Table, config: Config, say: Say) -> dict[str, np.ndarray]:
         read = SlopeTable.of(table, say)
         picks = read.on(model, *read.default_errors(), None)
         return _columns(
@@ -175,7 +192,7 @@ class Past(Method):
         )
 
     @classmethod
-    def synthesize(cls, model: Model, config: Config) -> dict[str, np.ndarray]:
+    def synthesize(cls, model: Model, config: Config, say: Say) -> dict[str, np.ndarray]:
         assert config.synthetic is not None
         return slope_picks(model, config.synthetic)
 
@@ -183,13 +200,22 @@ class Past(Method):
 class Ast(Past):
     """The scatterers are unknowns beside the model. Each stage begins with a localisation step."""
 
-    joint = True
+    moves = True
 
     def scatterers(self, unknowns: Any, data: State) -> Any:
         return data.points + (data.frame * unknowns[:, None, :]).sum(-1)
 
     def residuals(self, medium: Any, unknowns: Any, data: State) -> tuple[Array, State]:
         return data.active[:, None] * data.picks.ast(medium, self.scatterers(unknowns, data), 1) / data.scatter, data
+
+
+def _choose_scales(choices: Choices, grid: Grid) -> None:
+    (depth, _), (dz, dx) = grid.extent, grid.spacing
+    scales = [[tidy(depth / 5), tidy(depth / 2)], [tidy(depth / 15), tidy(depth / 6)], [dz, 2 * dx]]
+    if choices.config.model.basis == "splines":
+        scales = [[tidy(depth / 2) / 2**k, tidy(depth) / 2**k] for k in range(5)]
+    scales = choices.fill("model", scales=scales).scales
+    choices.fill("model", gains=[tidy(0.1 * (z / scales[0][0]) ** 0.55) for z, _ in scales])
 
 
 def _frame(jacobian: np.ndarray) -> np.ndarray:

@@ -1,25 +1,35 @@
-"""What slope picks themselves say of their units, the depth they reach and the velocity."""
+"""Slope picks: reading them, what they say of depth and velocity, and making them in a true model."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtomo.config.keys import Config
+from jaxtomo.config.choices import Choices
+from jaxtomo.config.keys import Synthetic
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
+from jaxtomo.imaging.demigration import demigrate
 from jaxtomo.io.table import Table
-from jaxtomo.methods.setting import choose_grid, choose_start, given_start, ground_under, require_within, tidy
+from jaxtomo.methods.setting import (
+    REFLECTED,
+    choose_grid,
+    choose_start,
+    given_start,
+    ground_under,
+    linear_start,
+    require_within,
+    tidy,
+)
 from jaxtomo.methods.slope.objective import SlopePicks
 from jaxtomo.methods.slope.scatterers import straight_ray_points, velocity_by_time
+from jaxtomo.methods.synthetic import add_noise, facets
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
 
 # The default grid has this many rows, and fewer where a long line would pass the limit on nodes.
 ROWS, MOST_NODES = 66, 30_000
-# The range of velocities, in m/s, outside which picks are taken to be in the wrong unit.
-SLOWEST = 50.0
-FASTEST = 15_000.0
+SLOWEST, FASTEST = REFLECTED
 
 
 class SlopeTable(NamedTuple):
@@ -86,7 +96,7 @@ def _impossible(offset: np.ndarray, values: np.ndarray, velocity: np.ndarray) ->
     return None
 
 
-def starting_model(config: Config, read: SlopeTable, say: Callable[[str], None]) -> Model:
+def starting_model(choices: Choices, read: SlopeTable) -> Model:
     """A grid that holds the sensors and where straight rays put the scatterers, and a linear velocity on it."""
     sensors = np.concatenate([read.sources, read.receivers])
     points = straight_ray_points(read.sources, read.receivers, read.values, read.velocity)
@@ -98,22 +108,30 @@ def starting_model(config: Config, read: SlopeTable, say: Callable[[str], None])
     margin = 0.03 * (bottom - top)
     reached = np.quantile(points[:, 1], (0.002, 0.998))
     left, right = min(left, reached[0]) - margin, max(right, reached[1]) + margin
-    if (given := given_start(config)) is not None:
+    if (given := given_start(choices.config)) is not None:
         bottom = max(bottom, given.grid.z[-1])
         require_within(sensors, given)
     step = tidy(max((bottom - top) / ROWS, ((bottom - top) * (right - left) / MOST_NODES) ** 0.5))
-    grid = choose_grid(config, (top, bottom), (left, right), (step, step), say)
+    grid = choose_grid(choices, (top, bottom), (left, right), (step, step))
 
     surface = None
-    if config.data.topography and not level:
+    if choices.config.data.topography and not level:
         surface = ground_under([read.sources, read.receivers], grid)
     linear = linear_start(read.values[:, 0], points[:, 0] - read.receivers[:, 0], read.velocity)
-    return choose_start(config, grid, surface, *linear, say)
+    return choose_start(choices, grid, surface, *linear)
 
 
-def linear_start(t: np.ndarray, depth: np.ndarray, velocity: np.ndarray) -> tuple[float, float]:
-    """A velocity and its gradient. Effective velocity is about the mean down to a depth, so it grows half as fast."""
-    early, late = t <= np.quantile(t, 0.2), t >= np.quantile(t, 0.6)
-    (z0, v0), (z1, v1) = ((np.median(depth[rows]), np.median(velocity[rows])) for rows in (early, late))
-    rate = np.clip((v1 - v0) / (z1 - z0), 0, 0.3 * v0 / z0) if z1 > z0 > 0 else 0.0
-    return v0 - rate * z0, 2 * rate
+def slope_picks(model: Model, keys: Synthetic) -> dict[str, np.ndarray]:
+    """Demigrated picks at random offsets behind the source, with their true scatterers for scoring."""
+    (points, dips), random = facets(model, keys), np.random.default_rng(keys.seed + 1)
+    length = model.grid.extent[1]
+    longest = np.minimum(keys.max_offset or length / 3, 2.5 * (points[:, 0] - model.grid.z[0]))
+    snap = None if keys.receiver_spacing is None else (length / (keys.shots - 1), keys.receiver_spacing)
+    offsets = longest * random.uniform(0.05, 1, len(points))
+    picks = demigrate(model.medium, model.grid, points, dips, offsets, surface=model.surface, snap=snap)
+    if not len(picks.rows):
+        raise InputError("synthetic: no reflection reaches the line")
+    ps, pr = (slope + keys.slope_noise * random.standard_normal(len(slope)) for slope in (picks.ps, picks.pr))
+    ends = dict(zip(("sz", "sx", "rz", "rx"), (*picks.sources.T, *picks.receivers.T), strict=True))
+    truth = {"x_true": points[picks.rows, 1], "z_true": points[picks.rows, 0]}
+    return ends | {"t": add_noise(picks.t, keys), "ps": ps, "pr": pr} | truth

@@ -1,15 +1,16 @@
 """From RMS velocities as users have them to one smooth section of Dix velocity in SI units."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtomo.config.keys import Data, TimeToDepthKeys, choose
+from jaxtomo.config.choices import Choices
+from jaxtomo.config.keys import Data
 from jaxtomo.errors import InputError
 from jaxtomo.io.columns import SECONDS, UNITS
 from jaxtomo.io.table import Table
 from jaxtomo.methods.setting import tidy
+from jaxtomo.methods.time_to_depth.config import TimeToDepthKeys
 from jaxtomo.model.dix import dix_velocity, integral, smooth, vertical_depth
 from jaxtomo.model.medium import resample
 from jaxtomo.optimize.losses import scatter
@@ -74,18 +75,17 @@ class Section(NamedTuple):
         return scatter((rows.v / np.sqrt(abs(own)) - 1)[self.used])
 
 
-def dix_section(
-    table: Table, rows: Velocities, data: Data, keys: TimeToDepthKeys, say: Callable[[str], None]
-) -> Section:
-    """Grid and smooth; the keys get the widths that were used."""
+def dix_section(table: Table, rows: Velocities, choices: Choices) -> Section:
+    """Grid and smooth, and choose the widths."""
+    data, say = choices.config.data, choices.say
     times = f"{'one' if data.one_way else 'two'}-way times in {table.units.get('t') or data.time_unit or 's'}"
     say(f"Units: {times}, velocities in {table.units.get('v') or data.velocity_unit or 'm/s'}.")
-    section = _from_picks(table, rows, keys, say) if table.section is None else _from_samples(table, rows, keys)
+    section = (_from_picks if table.section is None else _from_samples)(table, rows, choices)
+    keys: Any = TimeToDepthKeys.of(choices.config)
     if keys.lateral_smoothing is None:
         gaps = np.diff(np.unique(rows.x))
-        keys.lateral_smoothing = _stable_width(
-            section, 0.0 if table.section or not len(gaps) else tidy(np.median(gaps))
-        )
+        least = 0.0 if table.section or not len(gaps) else tidy(np.median(gaps))
+        keys = choices.fill("time_to_depth", lateral_smoothing=_stable_width(section, least))
     dix = _smooth_sideways(section, keys.lateral_smoothing)
     say(
         f"Dix velocity: {dix.min():.0f} to {dix.max():.0f} m/s down to {section.t[-1]:.3g} s two-way, "
@@ -116,11 +116,10 @@ def _stable_width(section: Section, least: float) -> float:
     return width
 
 
-def _from_samples(table: Table, rows: Velocities, keys: TimeToDepthKeys) -> Section:
+def _from_samples(table: Table, rows: Velocities, choices: Choices) -> Section:
     assert table.section is not None
     t, x, rms = rows.t[: table.section[0]], rows.x[:: table.section[0]], rows.v.reshape(table.section[::-1]).T
-    if keys.time_smoothing is None:
-        keys.time_smoothing = _least_smoothing(rms, t)
+    keys = choices.fill("time_to_depth", time_smoothing=_least_smoothing(rms, t))
     try:
         dix = dix_velocity(rms, t, keys.time_smoothing)
     except InputError as error:
@@ -143,7 +142,7 @@ def _least_smoothing(rms: np.ndarray, t: np.ndarray) -> float:
     return width
 
 
-def _from_picks(table: Table, rows: Velocities, keys: TimeToDepthKeys, say: Callable[[str], None]) -> Section:
+def _from_picks(table: Table, rows: Velocities, choices: Choices) -> Section:
     positions, used = np.unique(rows.x), np.ones(len(table), bool)
     t, squares, gaps = np.linspace(0, rows.t.max(), SAMPLES), [], []
     order, moment = np.lexsort((rows.t, rows.x)), rows.t * rows.v**2
@@ -156,18 +155,18 @@ def _from_picks(table: Table, rows: Velocities, keys: TimeToDepthKeys, say: Call
             where = f"CMP {table.numbers('cmp')[row]:g}" if table.has("cmp") else f"x = {position:g} m"
             why = "implies an imaginary interval velocity" if row in once else "repeats a time"
             pick = f"{where}, {rows.t[row]:g} s, {rows.v[row]:.0f} m/s"
-            say(f"Left out: the pick on line {table.lines[row]} ({pick}) {why}.")
+            choices.say(f"Left out: the pick on line {table.lines[row]} ({pick}) {why}.")
             used[row] = False
         times, velocities = rows.t[kept], rows.v[kept]
         layers = np.r_[velocities[0] ** 2, np.diff(times * velocities**2) / np.diff(times)]
         squares.append(layers[np.searchsorted(times, t).clip(0, len(times) - 1)])
         gaps += list(np.diff(times))
-    choose(keys, time_smoothing=tidy(0.4 * np.median(gaps or [0])))
+    keys = choices.fill("time_to_depth", time_smoothing=tidy(0.4 * np.median(gaps or [0])))
     reach = 0.0 if len(positions) > 1 else rows.v.max() * t[-1] / 4  # one function holds for a short line
     x = np.linspace(positions[0] - reach, positions[-1] + reach, max(TRACES, 2 * len(positions)))
     square = np.stack(squares, axis=1)
-    square = np.clip(smooth(square, t, keys.time_smoothing or 0), square.min(axis=0), square.max(axis=0))
-    say(f"Picks: {used.sum()} in {len(positions)} velocity functions.")
+    square = np.clip(smooth(square, t, keys.time_smoothing), square.min(axis=0), square.max(axis=0))
+    choices.say(f"Picks: {used.sum()} in {len(positions)} velocity functions.")
     return Section(resample(np.sqrt(square), (t, positions), (t, x)), t, x, used)
 
 

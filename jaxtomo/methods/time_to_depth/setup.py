@@ -1,29 +1,31 @@
 """Time-to-depth conversion, from RMS velocities."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 from jax import Array
 
-from jaxtomo.config.keys import VELOCITY_KEYS, Config, choose
+from jaxtomo.config.choices import Choices, Say
+from jaxtomo.config.keys import Config
 from jaxtomo.eikonal.image_rays import ImageRays, image_rays
 from jaxtomo.errors import InputError
 from jaxtomo.imaging.time_depth import crossed, rms_along, time_migration_velocity
 from jaxtomo.io.table import Table
-from jaxtomo.methods.base import Method, Outcome, Say
+from jaxtomo.methods.base import Held, Method, Outcome
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.schedule import FitToError, Stage
-from jaxtomo.methods.setting import choose_grid, choose_start, flooded, tidy
+from jaxtomo.methods.setting import choose_grid, choose_penalty, choose_start, flooded, tidy
 from jaxtomo.methods.time_to_depth import figures
+from jaxtomo.methods.time_to_depth.config import TimeToDepthKeys
 from jaxtomo.methods.time_to_depth.objective import DixSection
 from jaxtomo.methods.time_to_depth.section import Section, Velocities, dix_section
 from jaxtomo.model.dix import vertical_depth
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
 from jaxtomo.optimize.media import MediumSpace
+from jaxtomo.report.text import span
 
 ROWS, COLUMNS = 80, 240
 # The grid is this share of its depth wider on each side than the data, for the rays that come in there.
@@ -41,69 +43,80 @@ class State(NamedTuple):
     weights: Any
 
 
+class Look(NamedTuple):
+    """Image rays in one model, and masks ``[z, x]``."""
+
+    rays: ImageRays
+    residuals: np.ndarray
+    #: The nodes that the objective counts: their rays start within the data, and have not crossed.
+    valid: np.ndarray
+    crossing: np.ndarray
+
+    @classmethod
+    def at(cls, model: Model, dix: DixSection, given: Section) -> "Look":
+        rays, residuals = jax.device_get(_rays_and_residuals(dix, model.medium))
+        x0, half = rays.x0.astype(np.float64) + model.grid.origin[1], dix.grid.spacing[1] / 2
+        crossing, timely = crossed(rays, dix.grid), 2 * rays.t0 <= given.t[-1]
+        under_data = (x0 >= given.x[0] - half) & (x0 <= given.x[-1] + half)
+        return cls(rays, residuals, timely & under_data & ~crossing, crossing & timely)
+
+
+@dataclass(frozen=True, eq=False)
 class TimeToDepth(Method):
     """Works on a padded grid that is measured from its own origin, and reports the part under the data."""
 
-    reads = ("time_to_depth", *VELOCITY_KEYS)
     anisotropic, joins = False, False
-    #: Multiplies every change of the model.
-    taper: Any = 1.0
 
-    def __init__(self, config: Config, table: Table, say: Say, start: Model | None = None) -> None:
-        super().__init__(config, table, say)
-        self.read = Velocities.of(table, config.data)
-        self.given = given = dix_section(table, self.read, config.data, config.time_to_depth, say)
+    read: Velocities
+    given: Section
+    dix: DixSection
+    #: Vertical Dix conversion, and its image rays.
+    vertical: Model
+    before: Look
+    #: Multiplies every change of the model.
+    taper: Any
+
+    @classmethod
+    def set_up(cls, table: Table, choices: Choices, start: Model | None = None) -> Self:
+        read = Velocities.of(table, choices.config.data)
+        given = dix_section(table, read, choices)
         reached = vertical_depth(given.dix, given.t)[-1]
         depth, length = float(min(reached.max(), 1.2 * np.median(reached))), float(np.ptp(given.x))
         columns = min(COLUMNS, len(given.x) - 1)
         spacing = tidy(depth / ROWS), length / max(columns, min(COLUMNS, round(20 * length / depth)))
         pad = np.ceil(PADDING * depth / spacing[1]) * spacing[1]
-        grid = choose_grid(config, (0, 1.03 * depth), (given.x[0] - pad, given.x[-1] + pad), spacing, say)
+        grid = choose_grid(choices, (0, 1.03 * depth), (given.x[0] - pad, given.x[-1] + pad), spacing)
         if grid.origin[0] != 0:
             raise InputError("grid.z: must begin at 0, the datum of time migration")
         wide = _extended(given, pad)
-        self.dix = DixSection.on(Grid(grid.shape, grid.spacing), wide.dix, wide.t, wide.x - grid.origin[1])
-        self.vertical = Model(self.dix.vertical(), grid)
-        if config.start.model_dump(exclude_none=True):
-            self.start = choose_start(config, grid, None, given.dix[0].mean(), 0.0, say)
+        dix = DixSection.on(Grid(grid.shape, grid.spacing), wide.dix, wide.t, wide.x - grid.origin[1])
+        vertical, taper = Model(dix.vertical(), grid), np.asarray(1.0)
+        if choices.config.start.model_dump(exclude_none=True):
+            start = choose_start(choices, grid, None, given.dix[0].mean(), 0.0)
         else:
-            say("Start: vertical Dix conversion.")
-            self.start = flooded(config, self.vertical, say)
+            choices.say("Start: vertical Dix conversion.")
+            start = flooded(choices.config, vertical, choices.say)
             # Dix conversion errs as the square of depth. Changes that did not would grow exponentially downwards.
-            self.taper = (grid.z[:, None] / depth) ** 2
+            taper = (grid.z[:, None] / depth) ** 2
 
-        self.before = self._look(self.vertical.medium)
-        start = np.mean(abs(self.before.residuals[self.before.valid]))
-        choose(config.time_to_depth, error=tidy(max(ERROR_SHARE * start, given.scatter(self.read), LEAST_ERROR)))
-        say(f"The spreading equation is fitted to an error of {config.time_to_depth.error:g}.")
-        dz, dx = grid.spacing
-        scales = [[depth / 4, depth], [depth / 10, depth / 3], [depth / 30, depth / 10], [dz, depth / 4]]
-        choose(
-            config.model, gains=[0.03] * len(config.model.scales) if config.model.scales else [0.05, 0.03, 0.01, 0.01]
-        )
-        choose(config.model, scales=[[tidy(z), tidy(max(x, dx))] for z, x in scales])
-        choose(config.model, min_velocity=tidy(given.dix.min() / 1.5), max_velocity=tidy(1.5 * given.dix.max()))
-        choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "tikhonov")
-        choose(config.optimizer, iterations=400, loss="huber", precondition=True)
-        self.schedule = FitToError.of(grid.shape[1], config, 80)
+        before = Look.at(vertical, dix, given)
+        error = max(ERROR_SHARE * np.mean(abs(before.residuals[before.valid])), given.scatter(read), LEAST_ERROR)
+        keys = choices.fill("time_to_depth", error=tidy(error))
+        choices.say(f"The spreading equation is fitted to an error of {keys.error:g}.")
+        _choose_model(choices, grid, depth, given)
+        schedule = FitToError.of(grid.shape[1], choices.config, 80)
+        return cls(choices.config, table, start, schedule, read, given, dix, vertical, before, taper)
 
-    def space(self) -> MediumSpace:
-        space = super().space()
-        return replace(space, space=space.space._replace(taper=np.asarray(self.taper)))
-
-    def _look(self, velocity: np.ndarray) -> "Look":
-        rays, residuals = jax.device_get(_rays_and_residuals(self.dix, velocity))
-        grid, x0 = self.dix.grid, rays.x0.astype(np.float64) + self.vertical.grid.origin[1]
-        crossing, timely = crossed(rays, grid), 2 * rays.t0 <= self.given.t[-1]
-        half = grid.spacing[1] / 2
-        under_data = (x0 >= self.given.x[0] - half) & (x0 <= self.given.x[-1] + half)
-        return Look(rays, residuals, timely & under_data & ~crossing, crossing & timely)
+    def space(self, choices: Choices) -> MediumSpace:
+        space = super().space(choices)
+        return replace(space, space=space.space._replace(taper=self.taper))
 
     def residuals(self, velocity: Array, unknowns: Any, data: State) -> tuple[Array, State]:
         return data.weights * data.section.residuals(velocity), data
 
-    def refresh(self, velocity: np.ndarray, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, State]:
-        return unknowns, State(self.dix, self._look(velocity).valid / self.config.time_to_depth.error)
+    def refresh(self, velocity: np.ndarray, held: Held, stage: Stage) -> Held:
+        valid = Look.at(self.start._replace(medium=velocity), self.dix, self.given).valid
+        return Held(data=State(self.dix, valid / TimeToDepthKeys.of(self.config).error))
 
     def shown(self, model: Model) -> Model:
         columns, grid = self._columns(), model.grid
@@ -115,8 +128,8 @@ class TimeToDepth(Method):
         x, step = self.start.grid.x, self.start.grid.spacing[1]
         return np.flatnonzero((x > self.given.x[0] - 0.999 * step) & (x < self.given.x[-1] + 0.999 * step))
 
-    def conclude(self, model: Model, unknowns: Any, data: State) -> Outcome:
-        after, columns, rows = self._look(model.medium), self._columns(), self.read
+    def conclude(self, model: Model, held: Held) -> Outcome:
+        after, columns, rows = Look.at(model, self.dix, self.given), self._columns(), self.read
         t = np.linspace(0, self.given.t[-1], len(self.given.t))
         predicted = _at_rows(rms_along(model.medium, model.grid, after.rays, t), t, model.grid, rows)
         used = self.given.used & np.isfinite(predicted)
@@ -150,7 +163,27 @@ class TimeToDepth(Method):
         )
 
     @classmethod
-    def predict(cls, model: Model, table: Table, config: Config, say: Callable[[str], None]) -> dict[str, np.ndarray]:
+    def describe(cls, table: Table, config: Config, say: Say) -> None:
+        try:
+            rows, units = list(Velocities.of(table, config.data)[:3]), [" m", " s two-way", " m/s"]
+        except InputError as error:
+            say(f"{error}. Until then, in the file's own units:")
+            across = next((name for name in ("cmp", "cdp") if table.has(name)), "x")
+            rows, units = [table.numbers(name) for name in (across, "t", "v")], [""] * 3
+        say(f"Velocity functions: {len(np.unique(rows[0]))}.")
+        for name, values, unit in zip(("Position", "Time", "RMS velocity"), rows, units, strict=True):
+            say(span(name, values, unit))
+
+    @classmethod
+    def standard(cls, table: Table, config: Config) -> Table:
+        if not table.has("t"):
+            return table
+        rows = Velocities.of(table, config.data)
+        others = {name: values for name, values in table.columns.items() if name not in ("x", "t", "v")}
+        return Table(table.path, {"x": rows.x, "t": rows.t, "v": rows.v} | others, table.lines, section=table.section)
+
+    @classmethod
+    def predict(cls, model: Model, table: Table, config: Config, say: Say) -> dict[str, np.ndarray]:
         rows = Velocities.of(table, config.data)
         t = np.linspace(0, rows.t.max(), 1001)
         predicted = _at_rows(time_migration_velocity(model.medium, model.grid, t), t, model.grid, rows)
@@ -159,21 +192,21 @@ class TimeToDepth(Method):
         return {"v_pred": predicted * rows.unit, "used": np.isfinite(predicted)}
 
 
-class Look(NamedTuple):
-    """Image rays in one model, and masks ``[z, x]``."""
-
-    rays: ImageRays
-    residuals: np.ndarray
-    #: The nodes that the objective counts: their rays start within the data, and have not crossed.
-    valid: np.ndarray
-    crossing: np.ndarray
-
-
 _rays_and_residuals = remembered(
     lambda section, v: (image_rays(v, section.grid, order=1), section.residuals(v)),
     "image rays",
     lambda *_: (ImageRays(0, 0), 0),  # type: ignore[arg-type]
 )
+
+
+def _choose_model(choices: Choices, grid: Grid, depth: float, given: Section) -> None:
+    (dz, dx), own = grid.spacing, choices.config.model.scales
+    scales = [[depth / 4, depth], [depth / 10, depth / 3], [depth / 30, depth / 10], [dz, depth / 4]]
+    gains = [0.03] * len(own) if own else [0.05, 0.03, 0.01, 0.01]
+    choices.fill("model", scales=[[tidy(z), tidy(max(x, dx))] for z, x in scales], gains=gains)
+    choices.fill("model", min_velocity=tidy(given.dix.min() / 1.5), max_velocity=tidy(1.5 * given.dix.max()))
+    choose_penalty(choices, "tikhonov")
+    choices.fill("optimizer", iterations=400, loss="huber", precondition=True)
 
 
 def _extended(section: Section, pad: float) -> Section:

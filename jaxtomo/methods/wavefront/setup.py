@@ -1,25 +1,28 @@
 """Wavefront tomography, from a table of zero-offset attributes."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtomo.config.keys import Config, choose
+from jaxtomo.config.choices import Choices, Say
+from jaxtomo.config.keys import Config
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
-from jaxtomo.methods.base import Method, Outcome, Say
+from jaxtomo.methods.base import Held, Method, Outcome
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.schedule import ByScale, Stage, robust_scatter
-from jaxtomo.methods.setting import tidy
+from jaxtomo.methods.setting import choose_penalty, tidy
+from jaxtomo.methods.wavefront import figures
+from jaxtomo.methods.wavefront.config import WavefrontKeys
 from jaxtomo.methods.wavefront.objective import FLAGS, Located, Wavefronts
 from jaxtomo.methods.wavefront.survey import Attributes, starting_model, wavefront_picks
 from jaxtomo.model.medium import Model
 from jaxtomo.rays.spline import refined
-from jaxtomo.report import scatterers as figures
-from jaxtomo.report.first_breaks import histogram
+from jaxtomo.report.text import span
 
 # The stored model is the spline on a grid this much finer than its knots.
 FINER = 4
@@ -36,27 +39,32 @@ class State(NamedTuple):
     frame: Any = 0.0
 
 
+@dataclass(frozen=True, eq=False)
 class Focusing(Method):
     """The model's nodes are the spline's knots. A ray that is flagged at the start of a stage sits that stage out."""
 
-    reads = ("wavefront",)
     anisotropic = False
-    iterations = 500
+    iterations: ClassVar[int] = 500
 
-    def __init__(self, config: Config, table: Table, say: Say, start: Model | None = None) -> None:
-        super().__init__(config, table, say)
-        self.read, keys = Attributes.of(table, config.wavefront, say), config.wavefront
-        self.start = start or starting_model(config, self.read, say)
-        (depth, _), (dz, dx) = self.start.grid.extent, self.start.grid.spacing
-        choose(keys, error=0.01, steps=16)
-        self.picks = self.read.on(self.start.grid, keys.error, keys.steps)
-        say(f"Picks: {self.read.usable.sum()}; relative error {keys.error:g}, rescaled at each stage to the residuals.")
+    read: Attributes
+    picks: Wavefronts
+
+    @classmethod
+    def set_up(cls, table: Table, choices: Choices, start: Model | None = None) -> Self:
+        read = Attributes.of(table, WavefrontKeys.of(choices.config), choices.say)
+        start = start or starting_model(choices, read)
+        (depth, _), (dz, dx) = start.grid.extent, start.grid.spacing
+        keys = choices.fill("wavefront", error=0.01, steps=16)
+        picks = read.on(start.grid, keys.error, keys.steps)
+        choices.say(
+            f"Picks: {read.usable.sum()}; relative error {keys.error:g}, rescaled at each stage to the residuals."
+        )
         scales = [[depth / 5, depth / 2], [depth / 12, depth / 6], [dz, dx]]
-        choose(config.model, scales=[[tidy(max(z, dz)), tidy(max(x, dx))] for z, x in scales])
-        choose(config.model, gains=[tidy(0.1 / 3**k) for k in range(len(config.model.scales or ()))])
-        choose(config.regularization, kind="shaping" if config.model.basis == "smoothers" else "curvature", weight=1.0)
-        choose(config.optimizer, iterations=self.iterations, loss="cauchy", precondition=True)
-        self.schedule = ByScale.of(config)
+        scales = choices.fill("model", scales=[[tidy(max(z, dz)), tidy(max(x, dx))] for z, x in scales]).scales
+        choices.fill("model", gains=[tidy(0.1 / 3**k) for k in range(len(scales))])
+        choose_penalty(choices, "curvature", weight=1.0)
+        choices.fill("optimizer", iterations=cls.iterations, loss="cauchy", precondition=True)
+        return cls(choices.config, table, start, ByScale.of(choices.config), read, picks)
 
     def residuals(self, medium: Any, unknowns: Any, data: State) -> tuple[Array, State]:
         return data.active * data.picks.focusing(medium).residuals / data.scatter, data
@@ -73,9 +81,9 @@ class Focusing(Method):
             raise InputError(f"{self.table.path}: no ray can be traced in the model: {_flagged(found.flags)}")
         return found
 
-    def refresh(self, medium: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, State]:
+    def refresh(self, medium: Any, held: Held, stage: Stage) -> Held:
         found = self._locate(medium)
-        return (), State(self.picks, found.flags == 0, robust_scatter(found.residuals[found.flags == 0]))
+        return Held(data=State(self.picks, found.flags == 0, robust_scatter(found.residuals[found.flags == 0])))
 
     def points(self, found: Located, unknowns: Any, data: State) -> Any:
         """Where the picks end up."""
@@ -85,11 +93,11 @@ class Focusing(Method):
         values, grid = refined(model.medium, model.grid, FINER)
         return Model(values, grid, None if model.surface is None else np.interp(grid.x, model.grid.x, model.surface))
 
-    def conclude(self, model: Model, unknowns: Any, data: State) -> Outcome:
+    def conclude(self, model: Model, held: Held) -> Outcome:
         found = self._locate(model.medium)
-        points, good = self.points(found, unknowns, data), found.flags == 0
+        points, good = self.points(found, held.unknowns, held.data), found.flags == 0
         columns = _columns(self.read, self.picks, model, found._replace(points=points))
-        spreading = found.residuals[good] * (self.config.wavefront.error or 1)
+        spreading = found.residuals[good] * (WavefrontKeys.of(self.config).error or 1)
         findings = [
             f"Normalised spreading at zero time: median {np.median(abs(spreading)):.2g}, where a point focuses at 0.",
             f"{(~good).sum()} of {len(good)} rays are flagged and have used = 0: {_flagged(found.flags)}.",
@@ -97,27 +105,30 @@ class Focusing(Method):
         counts = dict(
             zip(("steep", "outside", "turned"), np.bincount(found.flags, minlength=4)[1:].tolist(), strict=True)
         )
-        plots = figures.model_plots(self.shown(model), points[good, :2] + model.grid.origin, points[good, 2])
+        plots = figures.plots(self.shown(model), points[good, :2] + model.grid.origin, points[good, 2], spreading)
         summary = {"rms": float(np.sqrt(np.mean(spreading**2))), "flagged": counts}
-        return Outcome(
-            self.table.columns | columns,
-            summary,
-            findings,
-            [*plots, histogram(spreading, "Normalised spreading at zero time (ratio)")],
-        )
+        return Outcome(self.table.columns | columns, summary, findings, plots)
+
+    @classmethod
+    def describe(cls, table: Table, config: Config, say: Say) -> None:
+        read = Attributes.of(table, WavefrontKeys.of(config), say)
+        say(f"Usable: {len(read.t)} wavefronts.")
+        say(span("x", read.points[:, 1], " m"))
+        say(span("One-way time", read.t, " s"))
+        say(span("Apparent velocity", read.velocity(), " m/s"))
 
     @classmethod
     def predict(cls, model: Model, table: Table, config: Config, say: Say) -> dict[str, np.ndarray]:
         if np.shape(model.medium) != model.grid.shape:
             raise InputError("wavefront attributes are predicted in isotropic models only")
-        read = Attributes.of(table, config.wavefront, say)
+        read = Attributes.of(table, WavefrontKeys.of(config), say)
         picks = read.on(model.grid, 0.01, 64)
         found = jax.device_get(_focusing(picks, model.medium))
         say(f"Flagged: {_flagged(found.flags)}.")
         return _columns(read, picks, model, found)
 
     @classmethod
-    def synthesize(cls, model: Model, config: Config) -> dict[str, np.ndarray]:
+    def synthesize(cls, model: Model, config: Config, say: Say) -> dict[str, np.ndarray]:
         assert config.synthetic is not None
         return wavefront_picks(model, config.synthetic)
 
@@ -135,7 +146,7 @@ class Nip(Focusing):
         points = self.points(data.picks.focusing(medium), unknowns, data)
         return data.active[:, None] * data.picks.nip(medium, points) / data.scatter, data
 
-    def refresh(self, medium: Any, unknowns: Any, data: Any, stage: Stage) -> tuple[Any, State]:
+    def refresh(self, medium: Any, held: Held, stage: Stage) -> Held:
         found = self._locate(medium)
         points, good = found.points.astype(np.float64), found.flags == 0
         for _ in range(LOCALISING_STEPS):
@@ -149,9 +160,8 @@ class Nip(Focusing):
             points -= good[:, None] * np.linalg.solve(normal, pull[..., None])[..., 0]
         scatter = robust_scatter(np.linalg.norm(residuals[good], axis=1))
         frame = scatter * np.linalg.inv(np.linalg.cholesky(normal)).swapaxes(1, 2)
-        return np.zeros_like(found.points), State(
-            self.picks, good, scatter, points - found.points, frame * good[:, None, None]
-        )
+        state = State(self.picks, good, scatter, points - found.points, frame * good[:, None, None])
+        return Held(np.zeros_like(found.points), state)
 
     def points(self, found: Located, unknowns: Any, data: State) -> Any:
         return found.points + data.shifts + (data.frame * unknowns[:, None, :]).sum(-1)

@@ -4,14 +4,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtomo.config.keys import Config, Synthetic, WavefrontKeys
+from jaxtomo.config.choices import Choices, Say
+from jaxtomo.config.keys import Synthetic
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
-from jaxtomo.methods.base import Say
-from jaxtomo.methods.setting import choose_grid, choose_start, given_start, ground_under, require_within, tidy
-from jaxtomo.methods.slope.survey import FASTEST, SLOWEST, linear_start
+from jaxtomo.methods.setting import (
+    REFLECTED,
+    choose_grid,
+    choose_start,
+    given_start,
+    ground_under,
+    linear_start,
+    require_within,
+    tidy,
+)
 from jaxtomo.methods.synthetic import facets
+from jaxtomo.methods.wavefront.config import WavefrontKeys
 from jaxtomo.methods.wavefront.objective import Wavefronts
 from jaxtomo.model.anisotropy import TTI
 from jaxtomo.model.grid import Grid
@@ -57,7 +66,7 @@ class Attributes(NamedTuple):
             )
         if np.median(read.m) <= 0:
             raise InputError(f"{table.path}: most wavefronts converge; m must be d2t/dx2, which is positive")
-        if not SLOWEST < (typical := np.median(read.velocity())) < FASTEST:
+        if not REFLECTED[0] < (typical := np.median(read.velocity())) < REFLECTED[1]:
             raise InputError(f"{table.path}: the picks imply a velocity of {typical:.3g} m/s; they must be in s and m")
         return read
 
@@ -72,21 +81,23 @@ class Attributes(NamedTuple):
         return Wavefronts.on(Grid(grid.shape, grid.spacing), x, self.t, self.p, self.m, z, error=error, steps=steps)
 
 
-def starting_model(config: Config, read: Attributes, say: Say) -> Model:
+def starting_model(choices: Choices, read: Attributes) -> Model:
     """Knots that hold the points where straight rays put them, and a linear velocity."""
     velocity = read.velocity().clip(*np.quantile(read.velocity(), (0.02, 0.9)))
     sine = np.clip(-read.p * velocity, -0.95, 0.95)
     depth, reached = velocity * read.t * np.sqrt(1 - sine**2), read.points[:, 1] + velocity * read.t * sine
     top, ends = read.points[:, 0].min(), np.r_[read.points[:, 1], np.quantile(reached, (0.002, 0.998))]
-    bottom, given = read.points[:, 0].max() + 1.25 * np.quantile(depth, 0.99), given_start(config)
+    bottom, given = read.points[:, 0].max() + 1.25 * np.quantile(depth, 0.99), given_start(choices.config)
     if given is not None:
         bottom = max(bottom, given.grid.z[-1])
         require_within(read.points, given)
     left, right = ends.min() - 0.05 * (bottom - top), ends.max() + 0.05 * (bottom - top)
     step = tidy(max((bottom - top) / ROWS, ((bottom - top) * (right - left) / MOST_NODES / 1.5) ** 0.5))
-    grid = choose_grid(config, (top, bottom), (left, right), (step, 1.5 * step), say)
-    surface = ground_under([read.points], grid) if config.data.topography and np.ptp(read.points[:, 0]) > 0 else None
-    return choose_start(config, grid, surface, *linear_start(read.t, depth, velocity), say)
+    grid = choose_grid(choices, (top, bottom), (left, right), (step, 1.5 * step))
+    surface = (
+        ground_under([read.points], grid) if choices.config.data.topography and np.ptp(read.points[:, 0]) > 0 else None
+    )
+    return choose_start(choices, grid, surface, *linear_start(read.t, depth, velocity))
 
 
 def wavefront_picks(model: Model, keys: Synthetic) -> dict[str, np.ndarray]:

@@ -1,0 +1,27 @@
+"""``jaxtomo invert``."""
+
+from argparse import Namespace
+from typing import Any
+
+from jaxtomo.cli.common import (
+    add_folder,
+    add_machines,
+    command,
+    invert_into_folder,
+    join_machines,
+)
+from jaxtomo.methods.catalog import METHODS
+
+
+def add_to(commands: Any) -> None:
+    parser = command(
+        commands, "invert", "turn a file of picks into a velocity model", _run, file="picks, RMS velocities or traces"
+    )
+    parser.add_argument("--method", help=f"{', '.join(METHODS)}; by default it suits the file")
+    add_folder(parser)
+    add_machines(parser)
+
+
+def _run(args: Namespace) -> None:
+    join_machines(args)
+    invert_into_folder(args, method=args.method, data={"file": args.file})

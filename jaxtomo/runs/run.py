@@ -1,0 +1,120 @@
+"""The result of an inversion, in memory and in its folder."""
+
+import os
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxtomo.config.files import anchor, named_files, read_toml
+from jaxtomo.errors import InputError
+from jaxtomo.io.models import model_of, read_arrays
+from jaxtomo.io.run_folder import CHECKPOINT, FORMAT_VERSION, GIVEN, RunFolder, read_columns
+from jaxtomo.io.text import read_bytes, write_text
+from jaxtomo.model.grid import Grid
+from jaxtomo.model.medium import Model
+from jaxtomo.report.models import draw_model, section_height
+from jaxtomo.report.page import WIDTH, canvas, plot, snippet
+from jaxtomo.runs.publish import Files, publish
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A finished inversion, as ``invert`` and ``load_run`` give it. A notebook shows its findings and its model.
+
+    Attributes:
+        medium: velocity in m/s, ``[z, x]``, or a ``TTI``. As in ``load_model``, the air repeats the ground.
+        grid: its nodes.
+        surface: the depth of the ground at each column, or None where the grid holds no air.
+        predicted: the columns of ``predicted.csv``: those of the data, the predictions, and ``used``.
+        summary: the content of ``summary.json``, such as ``status``, ``rms`` and ``iterations``.
+        history: the columns of ``history.csv``, with a row for each iteration.
+        arrays: the arrays of ``model.npz``, such as ``coverage``.
+        config: the config as nested dicts, with every choice filled in.
+    """
+
+    medium: Any
+    grid: Grid
+    surface: np.ndarray | None
+    predicted: dict[str, np.ndarray]
+    summary: dict[str, Any]
+    history: dict[str, np.ndarray]
+    arrays: dict[str, np.ndarray]
+    config: dict[str, Any]
+    _files: Files = field(default_factory=dict)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the velocity with its sensors, faded where the data say nothing, and return the matplotlib ``Axes``.
+
+        Args:
+            ax: where to draw; by default in a new figure of ``pyplot``.
+        """
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(figsize=(WIDTH, section_height(self.grid) + 0.3), layout="constrained")[1]
+        draw_model(ax, Model(self.medium, self.grid, self.surface), self.arrays, self._ends())
+        return ax
+
+    def _ends(self) -> tuple[np.ndarray, ...]:
+        """The sources and the receivers of the picks that were used; none if the data have no such ends."""
+        columns, used = self.predicted, self.predicted["used"]
+        if not {"sx", "rx"} <= set(columns):
+            return ()
+        return tuple(np.c_[columns.get(f"{end}z", 0.0 * used), columns[f"{end}x"]][used] for end in "sr")
+
+    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the run folder, as ``jaxtomo invert`` would.
+
+        Args:
+            folder: it is made if need be.
+            overwrite: whether to replace a run that the folder already holds.
+        """
+        keys = with_given_data(self.config, self._files)
+        inputs = [Path(table[key]) for table, key in named_files(keys)]
+        publish(RunFolder(Path(folder), overwrite, inputs), keys, self._files, self.summary)
+
+    def _headline(self) -> str:
+        summary, (rows, columns) = self.summary, self.grid.shape
+        return (
+            f"{summary['method']} of {self.config.get('title')}: {summary['status']} after {summary['iterations']} "
+            f"iterations, misfit {summary['misfit']:.3g}; {rows} x {columns} nodes"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Run: {self._headline()}>"
+
+    def _repr_html_(self) -> str:
+        figure = canvas(section_height(self.grid) + 0.3)
+        self.plot(figure.subplots())
+        return snippet(self._headline(), self.summary.get("findings", []), plot("model", "Velocity model", "", figure))
+
+
+def with_given_data(keys: dict[str, Any], files: Files) -> dict[str, Any]:
+    """A config's keys, with ``data.file`` naming the run's own copy of its data if it has one."""
+    own = [name for name in GIVEN if name in files]
+    return keys | {"data": keys.get("data", {}) | {"file": own[0]}} if own else keys
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Open the folder of a finished inversion, whether the command line or Python wrote it."""
+    folder = Path(folder)
+    if (summary := RunFolder.summary(folder)) is None:
+        cause = "its run is unfinished; resume it" if (folder / CHECKPOINT).exists() else "it has no whole summary.json"
+        raise InputError(f"{folder}: holds no finished run: {cause}")
+    if summary.get("format_version", 1) > FORMAT_VERSION:
+        raise InputError(f"{folder}: has format version {summary['format_version']}; upgrade jaxtomo to read it")
+    if "method" not in summary:
+        raise InputError(f"{folder}: holds a migration and no inversion; its arrays are in image.npz")
+    arrays, keys = read_arrays(folder / "model.npz", ("z", "x")), read_toml(folder / "config.toml")
+    arrays.pop("format_version", None)
+    anchor(keys, folder)
+    names = [name for name in RunFolder.files(summary) if name not in ("summary.json", "config.toml")]
+    files = {name: partial(write_text, content=read_bytes(folder / name)) for name in names if (folder / name).exists()}
+    predicted, history = (read_columns(folder / name) for name in ("predicted.csv", "history.csv"))
+    return Run(*model_of(folder / "model.npz", arrays), predicted, summary, history, arrays, keys, files)
