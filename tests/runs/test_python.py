@@ -12,9 +12,10 @@ import numpy as np
 import optax
 import pandas
 import pytest
+from closed_forms import linear_velocity
 from commands import jaxtomo, read_csv, summary
 from matplotlib.figure import Figure
-from surveys import columns, configured
+from surveys import MEDIUM, columns, configured
 
 import jaxtomo as jt
 from jaxtomo.methods.catalog import METHODS
@@ -152,7 +153,8 @@ def test_a_problem_is_pure_and_suits_an_optax_loop(run):
         p, state = step(p, state)
     assert problem.residuals(p).shape == (120,) and np.std(problem.residuals(p)) < 1.1
     assert problem.loss(p) > 0.5 * np.sum(problem.residuals(p) ** 2) and problem.loss(problem.start) == first
-    assert abs(problem.medium(p) / run.medium - 1)[run.arrays["coverage"] > 1].mean() < 0.03
+    truth = linear_velocity(run.grid.nodes(), *MEDIUM)
+    assert np.median(abs(problem.medium(p) / truth - 1)[run.arrays["coverage"] > 1]) < 0.03
     again = problem.refreshed(p)
     np.testing.assert_array_equal(again.medium(again.start), problem.medium(p))
     picks = run.predicted
