@@ -53,6 +53,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"jaxtomo: {error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print("jaxtomo: the input needs more memory than this machine, or a limit on it, allows", file=sys.stderr)
+        return 2
     except KeyboardInterrupt as interruption:
         print("; ".join(["jaxtomo: interrupted", *interruption.args]), file=sys.stderr)
         return 130

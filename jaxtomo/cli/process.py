@@ -2,10 +2,11 @@
 
 import contextlib
 import gc
+import io
 import os
 import sys
-from pathlib import Path
 
+from jaxtomo.cli.cache import use_cache
 from jaxtomo.errors import InputError
 
 
@@ -13,17 +14,13 @@ def configure() -> None:
     """One CPU device per core and a persistent compilation cache, unless the user has set their own."""
     if "jax" in sys.modules:
         return
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not be in the terminal's encoding
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
         os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(cores))
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "jaxtomo" / "compiled"
-    try:
-        cache.mkdir(parents=True, exist_ok=True)
-        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache))
-    except OSError:
-        pass  # without a cache every run compiles, but gives the same result
+    use_cache()
     gc.set_threshold(100_000)  # importing and tracing make many objects and little garbage
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     # The matrices of the host are small, and idle BLAS threads spin on the cores that the sweeps need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

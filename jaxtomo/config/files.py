@@ -9,6 +9,7 @@ import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args, get_origin
+from urllib.parse import quote, unquote_to_bytes
 
 import tomli_w
 from pydantic import BaseModel, ValidationError
@@ -16,11 +17,15 @@ from pydantic import BaseModel, ValidationError
 from jaxtomo.config.keys import Config, Section
 from jaxtomo.errors import InputError, suggestion
 from jaxtomo.io.public import EXAMPLE, PREFIX, locate
-from jaxtomo.io.text import read_bytes, read_text
+from jaxtomo.io.text import read_bytes, read_text, readable
 
+#: TOML holds only Unicode, so a path with other bytes follows this prefix, with those bytes written as in a URL.
+ESCAPED = "file:"
 # Keys that name a file, which is looked for beside the config.
 PATHS = (
     ("data", "file"),
+    ("data", "shots"),
+    ("data", "receivers"),
     ("start", "model"),
     ("start", "layers"),
     ("model", "sea_floor"),
@@ -83,6 +88,8 @@ def to_toml(keys: dict[str, Any], folder: Path | None = None) -> str:
     for table, key in named_files(keys):
         if folder is not None and os.path.isabs(table[key]):
             table[key] = _relative(table[key], folder)
+        if readable(table[key]) != table[key]:
+            table[key] = ESCAPED + quote(os.fsencode(table[key]))
     try:
         return tomli_w.dumps(keys)
     except TypeError as error:
@@ -95,7 +102,7 @@ def _relative(path: str, folder: Path) -> str:
     except ValueError:  # on another drive
         return path
     # These would be taken for something other than a file.
-    return f"./{relative}" if relative == "start" or relative.startswith(("~", PREFIX, EXAMPLE)) else relative
+    return f"./{relative}" if relative == "start" or relative.startswith(("~", PREFIX, EXAMPLE, ESCAPED)) else relative
 
 
 def validated(schema: type[Config], keys: dict[str, Any], overrides: Sequence[str], source: str) -> Config:
@@ -189,6 +196,8 @@ def anchor(keys: dict[str, Any], folder: Path) -> None:
     if ":" in str(keys.get("method")) and isinstance(keys.setdefault("objective", {}), dict):
         keys["objective"].setdefault("path", ".")
     for table, key in named_files(keys):
+        if table[key].startswith(ESCAPED) and "%" in table[key]:
+            table[key] = os.fsdecode(unquote_to_bytes(table[key].removeprefix(ESCAPED)))
         if "\0" in table[key]:
             raise InputError(f"{key}: a path cannot hold a null character")
         if not table[key].startswith(PREFIX):

@@ -21,8 +21,13 @@ Lengths = Annotated[
     BeforeValidator(lambda value: [value, value] if isinstance(value, int | float) else value),
 ]
 VELOCITY_KEYS = tuple(f"data.{key}" for key in ("cmp_spacing", "velocity_unit", "one_way", "samples", "time_step"))
-#: The keys that say how to read a table.
-READING_KEYS = tuple(f"data.{key}" for key in ("columns", "time_unit", "length_unit", "vertical", "sheet"))
+#: The keys that say how to read a table or traces.
+READING_KEYS = tuple(
+    f"data.{key}"
+    for key in ("columns", "time_unit", "length_unit", "vertical", "sheet", "shots", "receivers", "sample_format")
+)
+#: Of those, the ones that apply to traces.
+TRACE_KEYS = ("data.length_unit", "data.sample_format")
 #: Those that say how to read any file.
 FILE_KEYS = (*READING_KEYS, *VELOCITY_KEYS, "model_file", "wavefront.surface_velocity")
 
@@ -72,6 +77,9 @@ class Data(Section):
     one_way: bool | None = None
     samples: Annotated[int, Field(ge=2)] | None = None
     time_step: Positive | None = None
+    shots: str | None = None
+    receivers: str | None = None
+    sample_format: Literal["ibm", "ieee"] | None = None
 
 
 class GridKeys(Section):
@@ -89,6 +97,7 @@ class ModelFile(Section):
     fastest: Literal["z", "x"] | None = None
     velocity_unit: Literal["m/s", "km/s", "ft/s"] | None = None
     field: str | None = None
+    sample_format: Literal["ibm", "ieee"] | None = None
 
 
 class Layer(Section):

@@ -1,7 +1,6 @@
 """Many sources: in chunks that fit the processor's vectors and caches, spread over all devices."""
 
 import math
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -12,16 +11,12 @@ from jax import lax
 from jax.sharding import PartitionSpec
 
 from jaxtomo.eikonal.engine import TIMES
+from jaxtomo.machine import machine_memory as machine_memory
 
 CPU_LANES = 16
 ACCELERATOR_LANES = 256
 # Solved times are kept for the adjoint up to this size; beyond it each chunk is solved again.
 KEPT_BYTES = 2**28
-
-
-def machine_memory() -> int:
-    """Bytes of physical memory, or a modest guess where the system does not say."""
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 2**33
 
 
 def map_chunks(

@@ -8,21 +8,28 @@ import numpy as np
 
 from jaxtomo.errors import InputError, suggestion
 from jaxtomo.io import model_formats as formats
-from jaxtomo.io.columns import UNITS
-from jaxtomo.io.inputs import is_workbook, read_picks
+from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.model_formats import Layout
+from jaxtomo.io.model_units import Stated, rising, standard_arrays
 from jaxtomo.io.models import FORMAT_VERSION, grid_of, model_of, read_arrays, require_arrays, save_arrays, section_of
 from jaxtomo.io.netcdf import read_netcdf, write_netcdf
+from jaxtomo.io.public import locate
+from jaxtomo.io.reading import Say, log, warn_unused
 from jaxtomo.io.rsf import read_rsf, write_rsf
-from jaxtomo.io.segy import SUFFIXES
+from jaxtomo.io.segy_layout import SUFFIXES, holds_traces
+from jaxtomo.io.segy_model import read_segy
 from jaxtomo.io.segy_out import write_section
 from jaxtomo.io.table import Table
 from jaxtomo.io.text import read_bytes, write_text
+from jaxtomo.io.workbook import is_workbook
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
 
 RAW, TEXT = (".bin", ".raw"), (".csv", ".tsv", ".txt", ".xyz")
 WRITTEN = (".npz", ".nc", ".rsf", ".sgy", ".segy", ".vtk", *RAW, *TEXT)
+# The keys of ``model_file`` that only some formats need, and those formats.
+_NEEDED_BY = {"shape": ".bin", "dtype": ".bin", "fastest": ".bin", "sample_format": ".sgy"}
+_NEEDED_BY |= {"spacing": ".bin .sgy", "origin": ".bin .sgy"}
 _MEDIUM = ("v", "vp0", "epsilon", "delta", "tilt")
 
 
@@ -35,6 +42,7 @@ def load_model(
     dtype: str | None = None,
     fastest: str | None = None,
     velocity_unit: str | None = None,
+    sample_format: str | None = None,
 ) -> Model:
     """Read a model as ``(medium, grid, surface)``, ready for ``traveltimes``.
 
@@ -45,14 +53,18 @@ def load_model(
 
     Raw binary needs ``shape`` and ``spacing`` as ``(z, x)``; its ``dtype`` is ``"<f4"`` and its
     ``fastest`` axis ``"z"`` unless you say otherwise. SEG-Y from another program needs ``spacing``.
-    ``velocity_unit``, such as ``"km/s"``, is for a file that does not state its own.
+    ``velocity_unit``, such as ``"km/s"``, is for a file that does not state its own, and
+    ``sample_format``, ``"ibm"`` or ``"ieee"``, for SEG-Y that states its own wrongly.
+
+    The path may be ``public:NAME``. What is assumed of a file goes to the logger ``jaxtomo``.
     """
-    return read_model(Path(path), Layout(shape, spacing, origin, dtype, fastest, velocity_unit))
+    layout = Layout(shape, spacing, origin, dtype, fastest, velocity_unit, sample_format=sample_format)
+    return read_model(locate(path) if isinstance(path, str) else Path(path), layout, log)
 
 
-def read_model(path: Path, layout: Layout) -> Model:
+def read_model(path: Path, layout: Layout, say: Say = lambda _: None) -> Model:
     """``load_model`` for a config's keys."""
-    return model_of(path, read_fields(path, layout))
+    return model_of(path, read_fields(path, layout, say=say))
 
 
 def load_section(path: Path) -> tuple[np.ndarray, Grid]:
@@ -63,34 +75,48 @@ def load_section(path: Path) -> tuple[np.ndarray, Grid]:
 def model_format(path: Path, layout: Layout) -> str:
     """The usual ending of a file's format, by its content where that tells."""
     head, suffix = read_bytes(path, 4), path.suffix.lower()
-    if suffix in (*SUFFIXES, ".rsf", ".vtk"):
-        return ".sgy" if suffix in SUFFIXES else suffix
-    if layout.shape is not None or suffix in RAW:
+    if suffix in (".rsf", ".vtk"):
+        return suffix
+    if suffix in SUFFIXES or layout.shape is None and holds_traces(path):
+        return ".sgy"
+    if suffix in RAW or layout.shape is not None and suffix not in (".nc", ".npz", ".csv", ".tsv", ".xyz", ".xlsx"):
         return ".bin"
     if head in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF") or suffix == ".nc":
         return ".nc"
     return ".npz" if suffix == ".npz" or head[:2] == b"PK" and not is_workbook(path) else ".csv"
 
 
-def read_fields(path: Path, layout: Layout, table: Table | None = None) -> dict[str, np.ndarray]:
+def read_fields(
+    path: Path, layout: Layout, table: Table | None = None, say: Say = lambda _: None
+) -> dict[str, np.ndarray]:
     """All the arrays of a file, in SI units. ``table`` is its content, if that is read already."""
-    kind, unit = model_format(path, layout), None
+    kind = model_format(path, layout)
     if kind == ".vtk":
         raise InputError(f"{path}: VTK is written for viewers, and not read")
-    if kind in (".nc", ".rsf"):
-        arrays, unit = (read_netcdf if kind == ".nc" else read_rsf)(path)
-    elif kind in (".sgy", ".bin"):
-        arrays = (formats.read_segy if kind == ".sgy" else formats.read_raw)(path, layout)
+    idle = [key for key, kinds in _NEEDED_BY.items() if getattr(layout, key) is not None and kind not in kinds]
+    warn_unused([f"model_file.{key}" for key in idle], f"{path.name} says that itself, or has no need of it", say)
+    if kind == ".nc":
+        stated = read_netcdf(path)
+    elif kind == ".rsf":
+        stated = read_rsf(path, layout.velocity_unit, say)
+    elif kind == ".sgy":
+        stated = read_segy(path, layout, say)
+    elif kind == ".bin":
+        stated = formats.read_raw(path, layout)
     elif kind == ".csv":
-        table = read_picks(path) if table is None else table
-        arrays, unit = formats.arrays_of_table(table), "m/s" if {"v", "vp0"} & set(table.units) else None
+        stated = formats.arrays_of_table(read_picks(path, say=say) if table is None else table)
     else:
-        arrays = read_arrays(path, ())
-    require_arrays(path, arrays, ("z", "x"))
-    if (unit := unit or layout.velocity_unit or "m/s") not in UNITS["velocity"]:
-        raise InputError(f"unknown velocity_unit '{unit}': {suggestion(unit, UNITS['velocity'])}")
-    arrays.pop("format_version", None)
-    return arrays | {name: arrays[name] * UNITS["velocity"][unit] for name in ("v", "vp0") if name in arrays}
+        stated = {name: Stated(values) for name, values in read_arrays(path, ()).items()}
+    require_arrays(path, {name: each.values for name, each in stated.items()}, ("z", "x"))
+    stated.pop("format_version", None)
+    arrays = standard_arrays(path, stated, layout.velocity_unit, say)
+    if kind == ".npz":
+        return arrays
+    # Without a stated direction, a z that falls is as likely to be a height as a depth.
+    z = arrays["z"].ravel()
+    if stated["z"].up is None and len(z) > 1 and z[0] > z[-1]:
+        say(f"Warning: {path.name}: z falls and does not say which way it points. It is taken as depth.")
+    return rising(arrays)
 
 
 def write_fields(path: Path, arrays: dict[str, np.ndarray], field: str | None, say: Callable[[str], None]) -> None:
@@ -123,7 +149,7 @@ def write_fields(path: Path, arrays: dict[str, np.ndarray], field: str | None, s
             + " ".join(f"--set 'model_file.{k}={list(v)}'" for k, v in layout.items())
         )
     elif single:
-        write_section(path, kept[main[0]], grid, main[0] if main[0].isalnum() and main[0].isascii() else "field")
+        write_section(path, kept[main[0]], grid, main[0] if main[0].isalnum() and main[0].isascii() else "field", say)
     else:
         {".rsf": write_rsf, ".vtk": formats.write_vtk}.get(suffix, formats.write_nodes)(path, kept, *axes.values())
     if (single or suffix == ".rsf") and not all(

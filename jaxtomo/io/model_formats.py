@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxtomo.errors import InputError
 from jaxtomo.io.limits import require_nodes
-from jaxtomo.io.segy import SeismicFile
+from jaxtomo.io.model_units import Stated, is_velocity, name_and_unit
 from jaxtomo.io.table import Table, write_table
 from jaxtomo.io.text import read_bytes, replacing
 
@@ -24,62 +24,44 @@ class Layout(NamedTuple):
     fastest: str | None = None
     velocity_unit: str | None = None
     field: str | None = None
-
-    def around(self, v: np.ndarray) -> dict[str, np.ndarray]:
-        """A velocity with its axes."""
-        each = zip("zx", self.origin or (0, 0), np.broadcast_to(self.spacing, 2), v.shape, strict=True)  # type: ignore[arg-type]
-        return {"v": v.astype(np.float64)} | {name: start + step * np.arange(n) for name, start, step, n in each}
+    sample_format: str | None = None
 
 
-def read_raw(path: Path, layout: Layout) -> dict[str, np.ndarray]:
+def read_raw(path: Path, layout: Layout) -> dict[str, Stated]:
     """Samples with no header: by default little-endian float32, one column after another."""
     if layout.shape is None or layout.spacing is None:
         raise InputError(f"{path}: raw binary needs model_file.shape=[nz,nx] and model_file.spacing=[dz,dx]")
     (nz, nx), dtype = layout.shape, np.dtype(layout.dtype or "<f4")
-    require_nodes("model_file.shape", nz * nx)
-    if len(raw := read_bytes(path)) != nz * nx * dtype.itemsize:
+    require_nodes("model_file.shape", nz * nx, 1)
+    if (size := path.stat().st_size) != nz * nx * dtype.itemsize:
         raise InputError(
-            f"{path}: has {len(raw)} bytes, but model_file.shape = [{nz}, {nx}] needs {nz * nx * dtype.itemsize}"
+            f"{path}: has {size} bytes, but model_file.shape = [{nz}, {nx}] needs {nz * nx * dtype.itemsize}"
         )
+    v = np.frombuffer(read_bytes(path), dtype).reshape((nz, nx), order="C" if layout.fastest == "x" else "F")
+    each = zip("zx", layout.origin or (0, 0), np.broadcast_to(layout.spacing, 2), v.shape, strict=True)
     with np.errstate(invalid="ignore"):
-        return layout.around(np.frombuffer(raw, dtype).reshape((nz, nx), order="C" if layout.fastest == "x" else "F"))
+        return {"v": Stated(v.astype(np.float64))} | {name: Stated(o + d * np.arange(n), "m") for name, o, d, n in each}
 
 
-def stated_axes(file: SeismicFile) -> dict[str, float]:
-    """The axes in the text header of a section that ``write_section`` wrote; none for any other."""
-    found = dict(re.findall(r"\b(Z0|X0|DZ|DX)=(-?\d+\.?\d*(?:e[-+]?\d+)?)", file.text))
-    return {name: float(value) for name, value in found.items()} if len(found) == 4 else {}
-
-
-def read_segy(path: Path, layout: Layout) -> dict[str, np.ndarray]:
-    """One trace for each column."""
-    file = SeismicFile.open(path)
-    require_nodes(path, len(file) * len(file.t))
-    if axes := stated_axes(file):
-        spacing, origin = (axes["DZ"], axes["DX"]), (axes["Z0"], axes["X0"])
-        layout = layout._replace(spacing=layout.spacing or spacing, origin=layout.origin or origin)
-    elif layout.spacing is None:
-        raise InputError(f"{path}: SEG-Y has no standard unit of depth; set model_file.spacing=[dz,dx] in metres")
-    return layout.around(file.read(finite=False).T)
-
-
-def arrays_of_table(table: Table) -> dict[str, np.ndarray]:
+def arrays_of_table(table: Table) -> dict[str, Stated]:
     """Rows ``x, z, v`` in any order. A node that is left out, or NaN, is air."""
+    in_volume = table.has("y") and len(np.unique(table.columns["y"])) > 1
+    if in_volume and len(np.unique(table.points("") @ (1, 1j))) < len(table):
+        raise InputError(f"{table.path}: is a 3-D model, since y varies; jaxtomo is 2-D")
     (z, row), (x, column) = (np.unique(table.numbers(name), return_inverse=True) for name in "zx")
-    require_nodes(table.path, len(z) * len(x))
+    require_nodes(table.path, len(z) * len(x), len(table.columns) - 2)
     once = np.zeros(len(table), bool)
     once[np.unique(row * len(x) + column, return_index=True)[1]] = True
     table.require(once, "repeats a node")
-    arrays = {"z": z, "x": x}
-    for name, values in table.columns.items():
+    # The known columns are in SI units by now. Their first units still tell those of velocities that state none.
+    arrays = {"z": Stated(z, "m", was=table.units.get("z") or table.units.get("elev", "")), "x": Stated(x, "m")}
+    for header, values in table.columns.items():
+        name, unit = name_and_unit(header)
         if name not in arrays and (values.dtype != object or name in ("v", "vp0", "epsilon", "delta", "tilt")):
-            arrays[name] = np.full((len(z), len(x)), np.nan)
-            if values.dtype == object:
-                given = ~np.isin(np.char.lower(values.astype(str)), ("", "nan"))
-                part = Table(table.path, {name: values[given]}, table.lines[given])
-                arrays[name][row[given], column[given]] = part.numbers(name)
-            else:
-                arrays[name][row, column] = values
+            field = np.full((len(z), len(x)), np.nan)
+            field[row, column] = table.gappy(header)
+            done = {"tilt": "rad"}.get(name, "m/s" * is_velocity(name)) if header in table.units else ""
+            arrays[name] = Stated(field, unit or done, was=table.units.get(header, ""))
     return arrays
 
 

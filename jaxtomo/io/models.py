@@ -1,7 +1,9 @@
 """Models as ``.npz``: ``v`` or the fields of a ``TTI``, NaN in the air; the axes; and optionally ``surface``."""
 
+import math
 import zipfile
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -9,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from jaxtomo.errors import InputError
-from jaxtomo.io.limits import require_nodes, require_unpacked_size
+from jaxtomo.io.limits import BYTES_PER_VALUE, require_memory, require_nodes, require_unpacked_size
 from jaxtomo.io.text import replacing
 from jaxtomo.model.anisotropy import TTI, each, fault, fields, speed
 from jaxtomo.model.grid import Grid
+from jaxtomo.model.line import Line
 from jaxtomo.model.medium import Model, fill_air
 
 FORMAT_VERSION = 1
@@ -63,6 +66,17 @@ def model_of(path: Path, arrays: dict[str, np.ndarray]) -> Model:
     return Model(each(fill_air, medium), grid, surface)
 
 
+def line_of(arrays: dict[str, np.ndarray]) -> Line | None:
+    """The line on the map along which a model's x is measured, if its file says."""
+    line = arrays.get("line", np.empty(0))
+    return Line(*line.tolist()) if line.shape == (3,) and np.isfinite(line).all() else None
+
+
+def line_array(line: Line | None) -> dict[str, np.ndarray]:
+    """What ``line_of`` reads: the start's map x and y, and the heading. A survey with no y at all needs none."""
+    return {} if line is None or line.is_map_x and line.north == 0 else {"line": np.array(line)}
+
+
 def section_of(path: Path, arrays: dict[str, np.ndarray]) -> tuple[np.ndarray, Grid]:
     """The ``image`` among a file's arrays, or else the velocity."""
     if "image" not in arrays:
@@ -92,7 +106,7 @@ def read_arrays(path: Path, needed: tuple[str, ...]) -> dict[str, np.ndarray]:
         with path.open("rb") as handle:
             if not zipfile.is_zipfile(handle):
                 raise InputError(f"{path}: is not an .npz file")
-            require_unpacked_size(path, 3)
+            _require_room(path)
             handle.seek(0)
             with np.load(handle, allow_pickle=False) as file:
                 found = {name: np.asarray(file[name]) for name in file.files}
@@ -114,7 +128,22 @@ def read_arrays(path: Path, needed: tuple[str, ...]) -> dict[str, np.ndarray]:
     return arrays
 
 
-def require_arrays(path: Path, arrays: dict[str, np.ndarray], needed: tuple[str, ...]) -> None:
+def _require_room(path: Path) -> None:
+    """By the shapes in the arrays' own headers, since a small archive may hold a huge array."""
+    require_unpacked_size(path, 1)
+    shapes = {}
+    with zipfile.ZipFile(path) as archive:
+        for name in (name for name in archive.namelist() if name.endswith(".npy")):
+            with archive.open(name) as member:
+                old = np.lib.format.read_magic(member) == (1, 0)
+                read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+                shapes[name.removesuffix(".npy")] = read(member)[0]
+    require_nodes(path, max((math.prod(shape[-2:]) for shape in shapes.values()), default=0))
+    sizes = [math.prod(shape) for shape in shapes.values()]
+    require_memory(path, 16 * sum(sizes) + (BYTES_PER_VALUE - 16) * max(sizes, default=0))
+
+
+def require_arrays(path: Path, arrays: Mapping[str, np.ndarray], needed: tuple[str, ...]) -> None:
     """Refuse a file of a later version, or one that lacks an array."""
     if (version := np.max(arrays.get("format_version", 1), initial=1)) > FORMAT_VERSION:
         raise InputError(f"{path}: has format version {version:g}; upgrade jaxtomo to read it")

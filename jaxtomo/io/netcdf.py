@@ -1,53 +1,103 @@
 """Models as NetCDF, with the coordinates ``z`` and ``x``."""
 
+import math
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from jaxtomo.errors import InputError
-from jaxtomo.io.columns import KINDS, UNITS, spelt, split_name
-from jaxtomo.io.limits import require_size
+from jaxtomo.io.limits import BYTES_PER_VALUE, require_memory, require_nodes, require_size
+from jaxtomo.io.model_units import Stated, is_velocity, name_and_unit
+from jaxtomo.io.names import split_name
 from jaxtomo.io.text import replacing
+from jaxtomo.io.units import points_up, spelt
 
-_UNITS = {"z": "m", "x": "m", "surface": "m", "v": "m/s", "vp0": "m/s", "v_dix": "m/s", "tilt": "radians", "t0": "s"}
+_UNITS = {"z": "m", "x": "m", "surface": "m", "tilt": "radians", "t0": "s"}
+_NAMES = {"depth": "z", "elev": "z", "offset": "x"}
 
 
-def read_netcdf(path: Path) -> tuple[dict[str, np.ndarray], str | None]:
-    """The numeric variables with z first, and the unit of velocity if the file has one."""
+def read_netcdf(path: Path) -> dict[str, Stated]:
+    """The numeric variables under their known names, with z before x."""
     import netCDF4
 
-    arrays, unit = {}, None
     try:
         with warnings.catch_warnings(action="ignore"), netCDF4.Dataset(path.resolve()) as file:
             variables = {n: v for n, v in file.variables.items() if getattr(v.dtype, "kind", "") in tuple("fiub")}
-            require_size(path, 8.0 * sum(np.prod(v.shape, dtype=float) for v in variables.values()), 3)
-            across = [axis for name, v in variables.items() if name.lower() == "x" for axis in v.dimensions]
-            for name, variable in variables.items():
-                known = {"depth": "z", "vp": "v"}.get(known := split_name(name)[0], known)
-                values, units = (
-                    np.ma.filled(variable[...].astype(np.float64), np.nan),
-                    str(getattr(variable, "units", "")),
-                )
-                arrays[known] = values.T if variable.ndim == 2 and variable.dimensions[0] in across else values
-                kind = KINDS["dip" if known == "tilt" else known] if known in ("z", "x", "v", "vp0", "tilt") else None
-                if kind is not None and units.strip() not in ("", "1"):
-                    if (units := spelt(units)) not in UNITS[kind]:
-                        raise InputError(f"{path}: {name}: '{units}' is not a unit of {kind}")
-                    unit = "m/s" if kind == "velocity" else unit
-                    arrays[known] = arrays[known] * (
-                        UNITS[kind][units] / (UNITS[kind]["rad"] if known == "tilt" else 1)
-                    )
-                if known == "z" and getattr(variable, "positive", "") == "up":
-                    arrays[known] = 0.0 - arrays[known]
-            arrays["format_version"] = np.array(getattr(file, "jaxtomo_format_version", 1), float)
+            names = _known_names(variables)
+            axes = {names[n]: v.dimensions[0] for n, v in variables.items() if names[n] in ("z", "x") and v.ndim == 1}
+            _require_room(path, variables, names, axes)
+            arrays = {names[name]: _stated(path, name, variable, axes) for name, variable in variables.items()}
+            if "z" in arrays and arrays["z"].up is None:
+                arrays["z"] = arrays["z"]._replace(up=points_up(_attribute(file, "geospatial_vertical_positive")))
+            return arrays | {"format_version": Stated(np.array(getattr(file, "jaxtomo_format_version", 1), float))}
     except InputError:
         raise
-    except (OSError, RuntimeError, ValueError, IndexError) as error:
+    except (OSError, RuntimeError, ValueError, IndexError, UnicodeError) as error:
         raise InputError(f"{path}: cannot be read as NetCDF: {getattr(error, 'strerror', None) or error}") from None
-    if (z := arrays.get("z")) is not None and z.ndim == 1 and len(z) > 1 and z[0] > z[-1]:
-        arrays = {n: a[::-1] if n == "z" or a.ndim == 2 and len(a) == len(z) else a for n, a in arrays.items()}
-    return arrays, unit
+
+
+def _attribute(owner: Any, *names: str) -> str:
+    """The first of these attributes that is there, in any letter case."""
+    given = {name.lower(): name for name in owner.ncattrs()}
+    return next((str(owner.getncattr(given[name])).strip() for name in names if name in given), "")
+
+
+def _known_names(variables: dict[str, Any]) -> dict[str, str]:
+    """Each variable's name in a model. Of two that could have one name, a coordinate and then the plainer gets it."""
+    wishes = []
+    for name, variable in variables.items():
+        bare = name_and_unit(name)[0]
+        known = _NAMES.get(known := split_name(bare)[0], known)
+        known = known.lower() if is_velocity(known) or known.lower() == "surface" else known
+        coordinate = variable.dimensions == (name,)
+        if coordinate and _attribute(variable, "axis").lower() in ("x", "z"):
+            known = _attribute(variable, "axis").lower()
+        elif coordinate and _attribute(variable, "positive"):
+            known = "z"
+        if known in ("z", "x") and variable.ndim != 1 and name != known or known == "v" and "vp0" in variables:
+            known = bare
+        if known not in ("z", "x", "v", "vp0", "epsilon", "delta", "tilt", "surface"):
+            known = bare
+        wishes.append((not coordinate, name != known, name, known))
+    names: dict[str, str] = {}
+    for *_, name, known in sorted(wishes):
+        free = next(each for each in (known, name, f"{name}_given") if each not in names.values())
+        names[name] = free
+    return names
+
+
+def _require_room(path: Path, variables: dict[str, Any], names: dict[str, str], axes: dict[str, str]) -> None:
+    """By the shapes alone, since a small file may declare a huge array."""
+    for name, variable in variables.items():
+        if names[name] in ("v", "vp0") and sum(size > 1 for size in variable.shape) > 2:
+            raise InputError(f"{path}: {name} has the dimensions {', '.join(variable.dimensions)}; jaxtomo is 2-D")
+    require_nodes(path, math.prod(v.size for n, v in variables.items() if names[n] in axes))
+    values = sum(math.prod(variable.shape) for variable in variables.values())
+    require_size(path, 8 * values)
+    require_memory(path, BYTES_PER_VALUE * values)
+
+
+def _stated(path: Path, name: str, variable: Any, axes: dict[str, str]) -> Stated:
+    values, dimensions = np.ma.filled(variable[...].astype(np.float64), np.nan), variable.dimensions
+    if len(set(axes.values()) & set(dimensions)) == 2:
+        # A section that was cut from a volume or a series keeps dimensions of one.
+        others = [k for k, dimension in enumerate(dimensions) if dimension not in axes.values()]
+        values = values.transpose(*others, *(dimensions.index(axes[axis]) for axis in "zx"))
+        values = values.reshape(values.shape[-2:]) if values.size == math.prod(values.shape[-2:]) else values
+    elif values.ndim == 2 and dimensions[0] == axes.get("x"):
+        values = values.T
+    given, in_name = _attribute(variable, "units", "unit"), name_and_unit(name)[1]
+    if spelt(given) and in_name not in ("", spelt(given)):
+        raise InputError(f"{path}: {name} has the unit '{given}', which its name contradicts")
+    positive = _attribute(variable, "positive")
+    if positive and points_up(positive) is None:
+        raise InputError(f"{path}: {name}: positive = '{positive}' is neither up nor down")
+    labels = (positive, given, name, _attribute(variable, "standard_name"), _attribute(variable, "long_name"))
+    return Stated(
+        values, spelt(given) or in_name, next((up for text in labels if (up := points_up(text)) is not None), None)
+    )
 
 
 def write_netcdf(path: Path, arrays: dict[str, np.ndarray], version: int) -> None:
@@ -68,6 +118,7 @@ def write_netcdf(path: Path, arrays: dict[str, np.ndarray], version: int) -> Non
                     file.createDimension(axis, size)
             variable = file.createVariable(name, "f8", axes)
             variable[...] = values
-            if name in _UNITS:
-                variable.units = _UNITS[name]
-        file.variables["z"].positive = "down"
+            if name in _UNITS or is_velocity(name):
+                variable.units = _UNITS.get(name, "m/s")
+            if name in ("z", "surface"):
+                variable.positive = "down"

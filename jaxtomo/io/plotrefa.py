@@ -18,7 +18,7 @@ def is_plotrefa(text: str) -> bool:
 
 def parse_plotrefa(text: str, path: Path) -> Table:
     """Only the counts tell a shot from a pick, so each must be right."""
-    require_rows(path, text.count("\n"))
+    require_rows(path, text.count("\n"), 700)
     rows = [(k, line.replace(",", ".").split()) for k, line in enumerate(text.split("\n"), 1) if line.strip()][1:]
     at, picks = 0, []
 

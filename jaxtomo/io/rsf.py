@@ -2,62 +2,133 @@
 
 import contextlib
 import math
+import os
 import re
 from pathlib import Path
 
 import numpy as np
 
 from jaxtomo.errors import InputError
-from jaxtomo.io.columns import METRES, UNITS
 from jaxtomo.io.limits import require_nodes
+from jaxtomo.io.model_units import Stated, is_velocity
+from jaxtomo.io.reading import Say
 from jaxtomo.io.text import read_bytes, write_text
+from jaxtomo.io.units import METRES, UNITS, kind_of, points_up, spelt, split_unit
 
 END_OF_HEADER = b"\x0c\x0c\x04"
+LONGEST_HEADER = 2**22
 _TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2"}
+_LABELS = {
+    "time": r"time|twt|owt|t0?|tau",
+    "z": r"z|depth|tvd|vertical|elev(?:ation)?|height|altitude",
+    "x": r"[xy]|distance|lateral|horizontal|position|midpoint|offset|easting|northing|range|in-?line|cross-?line",
+    "count": r"cmp|cdp|traces?",
+}
 
 
-def read_rsf(path: Path) -> tuple[dict[str, np.ndarray], str | None]:
-    """Arrays in metres, and the unit of velocity if the header has one. Axis 1 is depth, unless its label says x."""
-    head, embedded, samples = read_bytes(path).partition(END_OF_HEADER)
-    pairs = re.findall(r"""(?<!\S)(\w+)=("[^"\n]*"|'[^'\n]*'|\S*)""", head.decode("utf-8", "replace"))
-    keys = {key: value.strip("\"'") for key, value in pairs}  # a later value replaces an earlier one
+class _Header(dict[str, str]):
+    """The keys of a header. A later value replaces an earlier one."""
 
-    def value(key: str, default: float | None = None) -> float:
+    def __init__(self, path: Path, text: str) -> None:
+        pairs = re.findall(r"""(?<!\S)(\w+)=("[^"\n]*"|'[^'\n]*'|\S*)""", text)
+        super().__init__({key: value.strip("\"'") for key, value in pairs})
+        self.path = path
+
+    def number(self, key: str, default: float | None = None) -> float:
         with contextlib.suppress(ValueError):
-            found = float(keys.get(key, str(default)))
+            found = float(self.get(key, str(default)))
             if math.isfinite(found) and (key[0] != "n" or found >= 1 and found % 1 == 0):
                 return found
-        raise InputError(f"{path}: the header needs a number for {key}, and has {keys.get(key, 'none')}")
+        raise InputError(f"{self.path}: the header needs a number for {key}, and has {self.get(key, 'none')}")
 
-    names, shape = keys.get("fields", "v").split(), [int(value(f"n{k}", None if k < 3 else 1)) for k in range(1, 10)]
-    require_nodes(path, shape[0] * shape[1])
-    if math.prod(shape[2:]) != len(names):
+    def unit(self, axis: object = "") -> str:
+        """From its own key, or else from a label such as ``Depth (km)``."""
+        labelled = (spelt(unit) for _, unit in split_unit(self.get(f"label{axis}", "")))
+        return spelt(self.get(f"unit{axis}", "")) or next(filter(kind_of, labelled), "")
+
+    def role(self, axis: int) -> str | None:
+        words = re.findall(r"[a-z0-9-]+", self.get(f"label{axis}", "").lower())
+        return next((role for role, names in _LABELS.items() if any(re.fullmatch(names, w) for w in words)), None)
+
+
+def read_rsf(path: Path, velocity_unit: str | None, say: Say) -> dict[str, Stated]:
+    """The first axis is depth, unless the labels say otherwise."""
+    head, embedded, _ = read_bytes(path, LONGEST_HEADER).partition(END_OF_HEADER)
+    keys = _Header(path, head.decode("utf-8", "replace"))
+    names, shape = (
+        keys.get("fields", "v").split(),
+        [int(keys.number(f"n{k}", None if k < 3 else 1)) for k in range(1, 10)],
+    )
+    # A section that was cut from a volume keeps an axis of one sample.
+    long = [k for k, count in enumerate(shape, 1) if count > 1]
+    axes = long if len(long) == 2 and len(names) == 1 else [1, 2]
+    first, second = (shape[k - 1] for k in axes)
+    require_nodes(path, first * second, len(names))
+    if math.prod(shape) != first * second * len(names):
         raise InputError(f'{path}: has a third axis, but a model is 2-D; name its planes as fields="vp0 epsilon delta"')
-    if not embedded:
+    planes = _samples(keys, len(head + embedded) if embedded else None, math.prod(shape)).reshape(-1, second, first)
+    roles = [keys.role(k) for k in axes]
+    if roles[0] == roles[1] and roles[0] in ("z", "x"):
+        labels = " and ".join(keys[f"label{k}"] for k in axes)
+        raise InputError(f"{path}: its axes are {labels}, but a model has one of depth and one of distance")
+    if roles[0] in ("x", "count") or roles[1] in ("z", "time"):
+        planes, axes = planes.swapaxes(1, 2), axes[::-1]
+    unit = _velocity_unit(keys, velocity_unit, say) if any(map(is_velocity, names)) else ""
+    fields = {name: Stated(plane.T, unit * is_velocity(name)) for name, plane in zip(names, planes, strict=True)}
+    return fields | {name: _axis(keys, k, shape[k - 1], say) for name, k in zip("zx", axes, strict=True)}
+
+
+def _axis(keys: _Header, k: int, count: int, say: Say) -> Stated:
+    unit, role, label = keys.unit(k), keys.role(k), keys.get(f"label{k}", "")
+    if kind_of(unit) == "time" or role == "time" and not unit:
+        key = f"unit{k}={keys[f'unit{k}']}" if keys.get(f"unit{k}") else f"label{k}={label}"
+        raise InputError(f"{keys.path}: {key} is not a length but a time; a model is in depth")
+    if unit and unit not in METRES:
+        raise InputError(f"{keys.path}: unit{k}={unit} is not a known length; use one such as m, km or ft")
+    if role == "time":
+        say(f"Warning: {keys.path.name}: label{k} says {label}, but the axis is in {unit} and is taken for depth.")
+    if role == "count" and not unit:
+        say(f"Warning: {keys.path.name}: axis {k}, {label}, has no unit. Its numbers are taken for distances.")
+    values = keys.number(f"o{k}", 0) + keys.number(f"d{k}") * np.arange(count)
+    return Stated(values, unit, points_up(f"{label} {keys.get(f'unit{k}', '')}"))
+
+
+def _velocity_unit(keys: _Header, given: str | None, say: Say) -> str:
+    unit, label = keys.unit(), keys.get("label", "")
+    if kind_of(unit) == "slope" or "slowness" in label.lower():
+        raise InputError(f"{keys.path}: holds slowness ({label or unit}), but a model is velocity")
+    if not unit or unit in UNITS["velocity"]:
+        return unit
+    if given is None:
+        raise InputError(f"{keys.path}: unit={unit} is not a known unit of velocity; set model_file.velocity_unit")
+    say(f"Warning: {keys.path.name}: unit={unit} is not understood, so model_file.velocity_unit is used.")
+    return ""
+
+
+def _samples(keys: _Header, start: int | None, count: int) -> np.ndarray:
+    """Those from a byte of the header's own file, or else those of the file that it names."""
+    path = source = keys.path
+    if start is None:
         if "\0" in keys.get("in", "\0"):
             raise InputError(f"{path}: the header has no in= to name its samples")
         named = path.parent / keys["in"]
-        samples = read_bytes(named if named.is_file() else path.parent / Path(keys["in"]).name)
-    form, _, kind = keys.get("data_format", "native_float").partition("_")
+        source = named if os.path.isfile(named) else path.parent / Path(keys["in"]).name
+    form, _, kind = keys.get("data_format", "native_float").lower().partition("_")
     if form not in ("native", "xdr", "ascii") or kind not in _TYPES:
         raise InputError(f"{path}: data_format={keys['data_format']} is not native, xdr or ascii real numbers")
+    read_bytes(source, 0)
+    dtype = np.dtype(("<" if form == "native" else ">") + _TYPES[kind])
+    if form != "ascii" and (size := source.stat().st_size - (start or 0)) != count * dtype.itemsize:
+        raise InputError(f"{path}: has {size / dtype.itemsize:.12g} samples, but its header counts {count}")
+    samples = read_bytes(source, growth=30 if form == "ascii" else 3)[start:]
     try:
-        dtype = ("<" if form == "native" else ">") + _TYPES[kind]
         values = np.array(samples.split(), float) if form == "ascii" else np.frombuffer(samples, dtype)
     except ValueError as error:
         raise InputError(f"{path}: its samples cannot be read as {form}_{kind}: {error}") from None
-    if values.size != math.prod(shape):
-        raise InputError(f"{path}: has {values.size} samples, but its header counts {math.prod(shape)}")
-    axes = []
-    for k in (1, 2):
-        if (unit := keys.get(f"unit{k}", "m").lower() or "m") not in METRES:
-            raise InputError(f"{path}: unit{k}={unit} is not a length; a model is in depth")
-        axes.append(METRES[unit] * (value(f"o{k}", 0) + value(f"d{k}") * np.arange(shape[k - 1])))
-    planes = values.astype(np.float64).reshape(len(names), shape[1], shape[0])
-    if keys.get("label1", "").lower() in ("x", "distance", "lateral", "position"):
-        planes, axes = planes.swapaxes(1, 2), axes[::-1]
-    arrays = {name: plane.T for name, plane in zip(names, planes, strict=True)} | {"z": axes[0], "x": axes[1]}
-    return arrays, unit if (unit := keys.get("unit", "").lower()) in UNITS["velocity"] else None
+    if values.size != count:
+        raise InputError(f"{path}: has {values.size} samples, but its header counts {count}")
+    with np.errstate(invalid="ignore"):
+        return values.astype(np.float64)
 
 
 def write_rsf(path: Path, fields: dict[str, np.ndarray], z: np.ndarray, x: np.ndarray) -> None:
@@ -66,6 +137,7 @@ def write_rsf(path: Path, fields: dict[str, np.ndarray], z: np.ndarray, x: np.nd
         f'n{k}={len(axis)} o{k}={axis[0]} d{k}={np.ptp(axis) / (len(axis) - 1)} label{k}="{label}" unit{k}="m"'
         for k, (axis, label) in enumerate(((z, "Depth"), (x, "Distance")), 1)
     ]
-    lines += [f'n3={len(fields)} fields="{" ".join(fields)}" unit="m/s" data_format="native_float" esize=4 in="stdin"']
+    unit = ' unit="m/s"' * any(map(is_velocity, fields))
+    lines += [f'n3={len(fields)} fields="{" ".join(fields)}"{unit} data_format="native_float" esize=4 in="stdin"']
     samples = np.stack([field.T for field in fields.values()]).astype("<f4").tobytes()
     write_text(path, "\n".join(["jaxtomo", *lines, "", ""]).encode() + END_OF_HEADER + samples)

@@ -129,7 +129,7 @@ def _column(name: str, cells: tuple[str, ...]) -> np.ndarray:
 
 def _as_typed(text: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from running it."""
-    return re.sub(r"^'(?=\s*[-=+@])", "", text)
+    return re.sub(r"(?:^|(?<=[,;\t\r\n]))'(?=\s*[-=+@])", "", text)
 
 
 def _finite(value: Any) -> Any:

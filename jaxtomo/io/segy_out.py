@@ -9,10 +9,14 @@ import segyio
 from segyio import TraceField as Field
 
 from jaxtomo.errors import InputError
+from jaxtomo.io.reading import Say
 from jaxtomo.io.text import replacing
 from jaxtomo.model.grid import Grid
 
-MOST_SAMPLES = 32767
+#: Many programs take words of two bytes as signed.
+LARGEST_WORD = 32767
+#: For the sample interval of a section in depth, the usual one first.
+DEPTH_UNITS = {"MM": 1e-3, "M": 1.0, "CM": 1e-2, "DM": 1e-1, "UM": 1e-6}
 
 
 def write_traces(path: str | Path, sources: Any, receivers: Any, t: Any, traces: Any) -> None:
@@ -23,11 +27,14 @@ def write_traces(path: str | Path, sources: Any, receivers: Any, t: Any, traces:
     step = 1e6 * (t[-1] - t[0]) / (len(t) - 1)
     if (
         abs(step - round(step)) > 1e-2
-        or not 1 <= round(step) <= MOST_SAMPLES
+        or not 1 <= round(step) <= LARGEST_WORD
         or abs(1e3 * t[0] - round(1e3 * t[0])) > 1e-3
+        or abs(1e3 * t[0]) > LARGEST_WORD
+        or abs(1e6 * np.diff(t) - step).max() > 0.1 * step
     ):
         raise InputError(
-            "SEG-Y needs a time step of whole microseconds, up to 32 ms, and a start of whole milliseconds"
+            "SEG-Y needs an even time step of whole microseconds, up to 32 ms, and a start of whole milliseconds, "
+            "up to 32 s"
         )
     (sz, sx), (rz, rx) = sources.T, receivers.T
     heights = {Field.SourceSurfaceElevation: -sz, Field.ReceiverGroupElevation: -rz}
@@ -38,27 +45,39 @@ def write_traces(path: str | Path, sources: Any, receivers: Any, t: Any, traces:
     _write(Path(path), np.asarray(traces), round(step), headers, ["TRACES IN TWO-WAY TIME"])
 
 
-def write_section(path: Path, field: np.ndarray, grid: Grid, what: str) -> None:
+def write_section(path: Path, field: np.ndarray, grid: Grid, what: str, say: Say = lambda _: None) -> None:
     """A field ``[z, x]``, one trace per column. The text header holds the axes exactly."""
+    (z0, _), (dz, _) = grid.origin, grid.spacing
+    fitting = {unit: size for unit, size in DEPTH_UNITS.items() if 1 <= round(dz / size) <= LARGEST_WORD}
+    if not fitting or abs(z0) > LARGEST_WORD:
+        raise InputError(f"{path}: SEG-Y cannot hold a depth step of {dz:g} m from {z0:g} m; use .nc or .rsf")
+    errors = {unit: abs(round(dz / size) * size / dz - 1) for unit, size in fitting.items()}
+    unit = "MM" if errors.get("MM", 1) < 1e-3 else min(errors, key=lambda unit: round(errors[unit], 9))
+    step = round(dz / fitting[unit])
+    if unit != "MM" or errors[unit] > 1e-6:
+        say(f"The sample interval of {path.name} is {step} in {unit.lower()}, as its text header says.")
+    if z0 != round(z0):
+        say(f"The delay word of {path.name} is {round(z0)} m; its text header has the exact top, {z0:g} m.")
     headers = _scaled({Field.CDP_X: grid.x, Field.SourceX: grid.x, Field.GroupX: grid.x}, Field.SourceGroupScalar)
-    headers |= {Field.CDP: np.arange(len(grid.x)) + 1, Field.DelayRecordingTime: np.clip(grid.z[0], -32767, 32767)}
+    headers |= {Field.CDP: np.arange(len(grid.x)) + 1, Field.DelayRecordingTime: z0}
     axes = zip(("Z0", "X0", "DZ", "DX"), (*grid.origin, *grid.spacing), strict=True)
-    lines = [what.upper(), "THE SAMPLE INTERVAL IS DEPTH IN MM, AND THE DELAY IN M. EXACTLY, IN METRES:"]
-    step = int(np.clip(round(1e3 * grid.spacing[0]), 1, MOST_SAMPLES))
+    lines = [what.upper(), f"THE SAMPLE INTERVAL IS DEPTH IN {unit}, AND THE DELAY IN M. EXACTLY, IN METRES:"]
     _write(path, field.T, step, headers, lines + [f"{name}={value!r}" for name, value in axes])
 
 
 def _scaled(words: dict[int, np.ndarray], scalar: int) -> dict[int, Any]:
     """With the finest scalar that four bytes allow."""
     largest = max(abs(values).max() for values in words.values())
+    if not largest < 2**31:
+        raise InputError(f"SEG-Y cannot hold a position of {largest:g} m")
     factor = next((f for f in (1000, 100, 10) if f * largest < 2**31), 1)
     return {word: factor * values for word, values in words.items()} | {scalar: -factor if factor > 1 else 1}
 
 
 def _write(path: Path, traces: np.ndarray, step: int, headers: dict[int, Any], lines: Sequence[str]) -> None:
     count, samples = traces.shape
-    if samples > MOST_SAMPLES:
-        raise InputError(f"{path}: SEG-Y holds at most {MOST_SAMPLES} samples per trace, not {samples}")
+    if samples > LARGEST_WORD:
+        raise InputError(f"{path}: SEG-Y holds at most {LARGEST_WORD} samples per trace, not {samples}")
     spec = segyio.spec()
     spec.format, spec.samples, spec.tracecount = 5, np.arange(samples) * step / 1000, count
     headers |= {Field.TRACE_SAMPLE_COUNT: samples, Field.TRACE_SAMPLE_INTERVAL: step, Field.CoordinateUnits: 1}

@@ -1,26 +1,33 @@
 """The unified data format of pyGIMLi and BERT: a list of positions, then picks that index it."""
 
 import re
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from jaxtomo.errors import InputError
-from jaxtomo.io.columns import HIGHEST, along_line, split_name
+from jaxtomo.io.conversions import in_si
 from jaxtomo.io.delimited import columns_of, table_of
+from jaxtomo.io.headers import known_names
 from jaxtomo.io.limits import require_rows
+from jaxtomo.io.names import split_name
+from jaxtomo.io.on_map import HIGHEST, project_line
+from jaxtomo.io.reading import Reading, Say
 from jaxtomo.io.table import Table
+from jaxtomo.io.units import METRES, spelt, split_unit, units_in_prose
 
-ENDS = ("sx", "sz", "rx", "rz")
 HEIGHTS = ("h", "height", "elev", "elevation")
+# Ground is no steeper than this (about 63 degrees), so a y that changes faster is no function of x.
+STEEPEST = 2.0
 
 
 def is_sgt(text: str) -> bool:
     """Whether the first line of numbers is a lone count, and not a year above a table."""
     counted = re.match(r"(?:[ \t]*+(?:(?:#|[^\W\d])[^\n]*+)?\n)*+[ \t]*+\d++[ \t]*+(?:#[^\n]*+)?(?:\n|$)", text)
-    return counted is not None and not re.search(r"(?i)\bsx\b", text[counted.end() : counted.end() + 200])
+    under = text[counted.end() : counted.end() + 400].split("\n")[:5] if counted else []
+    return counted is not None and not any(
+        known_names(line) & {"sx", "rx", "v"} for line in under if "#" not in line[:1] or "sx" in line.lower()
+    )
 
 
 class _Blocks:
@@ -78,67 +85,124 @@ def _is_words(line: str) -> bool:
     return line[0].isalpha() and not re.fullmatch(garbled, line)
 
 
-def parse_sgt(text: str, path: Path, say: Callable[[str], None]) -> Table:
-    """A table with the file's own columns and ``sx, sz, rx, rz``, where z = -elevation."""
+def parse_sgt(text: str, path: Path, reading: Reading, say: Say) -> Table:
+    """A table with the file's own columns and ``sx, sz, rx, rz`` in metres, where z = -elevation.
+
+    Positions on the map also give ``sy`` and ``ry``, and the table's ``line``.
+    """
     blocks = _Blocks(text, path)
-    sensors = _coordinates(blocks.read("positions", ["x", "y", "z"], {"x"}))
-    picks, points = blocks.read("picks", ["s", "g", "t", "err", "valid"], {"s", "g", "t"}), sensors
+    # A unit holds only for the column that states it, as in pyGIMLi; unless a comment above the picks gives one.
+    prose = units_in_prose("\n".join(line[:2000] for line in blocks.lines[:20] if re.match(r"\s*(?:#|[^\W\d])", line)))
+    sensors = _coordinates(blocks.read("positions", ["x", "y", "z"], {"x"}), prose, reading, say)
+    picks, ground = blocks.read("picks", ["s", "g", "t", "err", "valid"], {"s", "g", "t"}), np.empty((0, 2))
     if len(blocks.left()) > 1:
         raise blocks.refuse(f"there are more picks than the count of {len(picks)} says")
     if blocks.left() == ["0"]:
         blocks.at += 1
     elif blocks.left():
-        points = np.concatenate([sensors, _coordinates(blocks.read("topography points", ["x", "y", "z"], {"x"}))])
+        ground = _coordinates(blocks.read("topography points", ["x", "y", "z"], {"x"}), prose, reading, lambda _: None)
     if blocks.left():
         raise blocks.refuse("is beyond the end of the data")
-    ground, ends, kept = _positions(points, path, say), {}, {}
+    points, on_map = _in_space(sensors, ground, path, say)
+    along, line, ends = points[:, 0], None, dict[str, np.ndarray]()
+    if on_map:
+        along, _, note, line = project_line(points[:, :2], path, reading.line)
+        if note is not None:
+            say(note)
     for name, end in (("s", "s"), ("g", "r")):
-        index = picks.numbers(name)
-        if not (good := (index == np.round(index)) & (index >= 1) & (index <= len(sensors))).all():
-            wrong = index[~good][0]
-            hint = "; s and g number the positions, and are not positions themselves"
-            hint = hint if wrong % 1 or (~good).sum() > 2 else ""
-            picks.require(good, f"{name} = {wrong:g} is not an index from 1 to {len(sensors)}{hint}")
-        ends[f"{end}x"], ends[f"{end}z"] = ground[index.astype(int) - 1].T[::-1]
-        if (ground[:, 1] != points[:, 0]).any():
-            kept[f"{end}_east"], kept[f"{end}_north"] = points[index.astype(int) - 1, :2].T
+        own = points[_indices(picks, name, len(sensors))]
+        ends |= {f"{end}x": own[:, 0], f"{end}z": own[:, 2]}
+        ends |= {f"{end}y": own[:, 1]} if on_map and np.ptp(points[:, 1]) > 0 else {}
     for name in picks.columns:
         picks.numbers(name)
-    return Table(path, ends | picks.columns | kept, picks.lines, ground)
+    positions, defaults = np.c_[points[:, 2], along], {"time": prose.get("time", "s")}
+    return Table(
+        path, ends | picks.columns, picks.lines, positions, defaults=defaults, line=line, topography=len(ground)
+    )
 
 
-def _coordinates(block: Table) -> np.ndarray:
-    if units := [name for name in block.columns if split_name(name)[1] not in (None, "m")]:
-        raise InputError(f"{block.path}: gives positions as '{units[0]}'; leave the unit out, and set data.length_unit")
-    names = ["z" if name in HEIGHTS else split_name(name)[0] for name in block.columns]
-    if len(names) > 1 and not {"y", "z"} & set(names):
-        raise InputError(f"{block.path}: the positions' column '{names[-1]}' is unknown; call the height y or z")
-    block = Table(block.path, dict(zip(names, block.columns.values(), strict=True)), block.lines)
-    return np.stack([block.numbers(name, 0.0) for name in "xyz"], axis=-1)
+def _indices(picks: Table, name: str, count: int) -> np.ndarray:
+    index = picks.numbers(name)
+    if not (good := (index == np.round(index)) & (index >= 1) & (index <= count)).all():
+        wrong = index[~good][0]
+        hint = "; s and g number the positions, and are not positions themselves"
+        hint = hint if wrong % 1 or (~good).sum() > 2 else ""
+        picks.require(good, f"{name} = {wrong:g} is not an index from 1 to {count}{hint}")
+    return index.astype(int) - 1
 
 
-def _positions(points: np.ndarray, path: Path, say: Callable[[str], None]) -> np.ndarray:
-    x, y, z = points.T
-    if z.any() or abs(y).min() > HIGHEST:
-        return np.c_[0.0 - z, along_line(points[:, :2], path, say)]
-    return np.c_[0.0 - y, x]
+def _coordinates(block: Table, prose: dict[str, str], reading: Reading, say: Say) -> np.ndarray:
+    """In metres: ``[n, 3]`` of x, y and z for a block that has all three, and else ``[n, 2]`` of x and its other."""
+    columns, units = {}, dict[str, str]()
+    for header, values in block.columns.items():
+        word, unit = next(iter(split_unit(header)), (header, ""))
+        name = "z" if word in HEIGHTS else split_name(word)[0]
+        columns[name] = values
+        units |= {name: spelt(unit)} if spelt(unit) and name in ("x", "y", "z") else {}
+    names = [name for name in "xyz" if name in columns]
+    if len(columns) > 1 and names == ["x"]:
+        raise InputError(f"{block.path}: the positions' column '{[*columns][-1]}' is unknown; call the height y or z")
+    table = Table(block.path, columns, block.lines, units=units, defaults={"length": prose.get("length", "m")})
+    table = in_si(table, names, Reading(length_unit=reading.length_unit), say)
+    if names == ["x", "z"]:
+        return np.c_[table.numbers("x"), np.zeros(len(table)), table.numbers("z")]
+    return np.stack([table.numbers(name, 0.0) for name in (names if len(names) > 1 else "xy")], axis=-1)
 
 
-def sgt_text(table: Table) -> str:
-    """The text of a file that holds these first breaks, in SI units. Surveyed positions keep their order."""
-    ends, points = np.concatenate(table.ends()), table.positions
-    if points is None:
-        points = np.unique(ends[:, ::-1], axis=0)[:, ::-1]
-    places = {point: k for k, point in reversed(list(enumerate(map(tuple, points.tolist()), 1)))}
-    index = np.reshape([places[point] for point in map(tuple, ends.tolist())], (2, -1))
-    more = [name for name in table.columns if name not in (*ENDS, "s", "g")]
-    own = {name: table.columns[name] for name in "sg" if table.has(name) and table.positions is None}
-    if any((values != index["sg".index(name)]).any() for name, values in own.items()):
-        table = replace(table, columns=table.columns | {f"{name}_given": values for name, values in own.items()})
-        more += [f"{name}_given" for name in own]
-    if text := [name for name in more if table.columns[name].dtype == object or len(name.split()) > 1 or "#" in name]:
-        raise InputError(f"{table.path}: .sgt cannot hold the column '{text[0]}', which has text or blanks; use .csv")
-    rows = zip(*index.tolist(), *(table.numbers(name.lower()).tolist() for name in more), strict=True)
-    lines = [f"{len(points)} # positions", "#x y", *(f"{x!r} {0.0 - z!r}" for z, x in points.tolist())]
-    lines += [f"{len(table)} # picks", "#s g " + " ".join(more), *(" ".join(map(repr, row)) for row in rows)]
-    return "\n".join(lines) + "\n"
+def _in_space(sensors: np.ndarray, ground: np.ndarray, path: Path, say: Say) -> tuple[np.ndarray, bool]:
+    """Sensors and topography as map x, map y and depth; and whether any have a y on the map.
+
+    Each block has its own column of heights, since pyGIMLi's sections keep them in y or in z.
+    """
+    on_map = _y_is_on_map(sensors, path, say)
+    blocks = []
+    for block in (sensors, ground):
+        x, y, z = np.c_[block, np.zeros(len(block))].T[:3]
+        northing = on_map and (block is sensors or block.shape[1] == 3 or (abs(y) > HIGHEST).all()) or z.any()
+        blocks.append(np.c_[x, y, 0.0 - z] if northing else np.c_[x, 0 * x, 0.0 - y])
+    if len(ground) and not blocks[1][:, 1].any() and blocks[0][:, 1].any():
+        if np.ptp(blocks[0][:, 1]) > 0:
+            raise InputError(f"{path}: the positions are on the map, but the topography points have no y")
+        blocks[1][:, 1] = blocks[0][0, 1]
+    points = np.concatenate(blocks)
+    return points, bool(points[:, 1].any())
+
+
+def _y_is_on_map(sensors: np.ndarray, path: Path, say: Say) -> bool:
+    """With z zero or missing, y is the height if it is a function of x or runs down boreholes."""
+    x, y = sensors.T[:2]
+    if sensors[:, 2:].any():
+        return True
+    if abs(y).min() > HIGHEST:
+        if abs(y).max() < HIGHEST / METRES["ft"] and np.ptp(y) > 0:
+            say(
+                f"Warning: {path.name}: y is higher than any ground in metres, and is taken to be on the map. "
+                "If it is height in another unit, set data.length_unit."
+            )
+        return True
+    # A point is stacked if another lies more steeply above or below it than ground can.
+    order = np.lexsort((y, x))
+    x, y, stacked = x[order], y[order], np.zeros(len(x), bool)
+    for sign in (1, -1):
+        rising, falling = sign * y + STEEPEST * x, sign * y - STEEPEST * x
+        above = np.maximum(np.maximum.accumulate(rising) - rising, np.maximum.accumulate(falling[::-1])[::-1] - falling)
+        stacked |= above > 0.05 * np.ptp(y)
+    if stacked.mean() < 0.25 or np.ptp(y) < 0.05 * np.ptp(x):
+        if sensors.shape[1] == 3 and y.any():
+            say("z is zero throughout, so y is taken as the height.")
+        return False
+    holes = np.split(np.flatnonzero(stacked), np.flatnonzero(np.diff(x[stacked]) > 0.05 * np.ptp(y)) + 1)
+    holes = [rows for rows in holes if len(rows) > 2 and np.ptp(x[rows]) < 0.3 * np.ptp(y[rows])]
+    rest = np.delete(y, np.concatenate([np.arange(0), *holes]))
+    # Boreholes are few and hold many sensors each. Any other sensors lie on the ground, at the holes' tops.
+    hang = not len(rest) or np.median(rest) > y.max() - 0.35 * np.ptp(y)
+    drilled = bool(holes) and hang and (len(holes) <= 2 or y.max() <= 0 and min(map(len, holes)) > len(holes))
+    if sensors.shape[1] == 3 and (not drilled or np.ptp(x) == 0 and y.min() >= 0):
+        say("z is zero throughout and y is no function of x, so the positions are taken to be level, on the map.")
+        return True
+    if sensors.shape[1] == 3 and (y.max() > 0 or len(holes) > 2) or not drilled and stacked.mean() > 0.75:
+        say(
+            f"Warning: {path.name}: y is no function of x, and is taken as the height of sensors in boreholes. "
+            "If it is on the map, give the heights as z."
+        )
+    return False

@@ -1,6 +1,5 @@
 """Tables of picks, and writing them."""
 
-import csv
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from jaxtomo.errors import InputError
-from jaxtomo.io.text import number, replacing
+from jaxtomo.io.text import number, readable, replacing
+from jaxtomo.model.line import Line
 
 ROWS_PER_WRITE = 50_000
 
@@ -27,13 +27,39 @@ class Table:
     section: tuple[int, ...] | None = None
     #: The ``data`` keys for the units that the format leaves open.
     unstated: tuple[str, ...] = ()
-    #: The units that the header gave, by column.
+    #: The units that the columns were given in.
     units: dict[str, str] = field(default_factory=dict)
+    #: The units, by kind of quantity, that the file's title or format gives to columns that state none.
+    defaults: dict[str, str] = field(default_factory=dict)
+    #: The line on the map along which x is measured, if the positions were on the map.
+    line: Line | None = None
+    #: So many of the last ``positions`` only trace the ground, and are no sensors.
+    topography: int = 0
+
+    @property
+    def holds_rms(self) -> bool:
+        """Whether the rows are RMS velocities in time."""
+        return self.has("v", "t") and not self.has("sx") and not self.has("shot")
+
+    @property
+    def holds_model(self) -> bool:
+        """Whether the rows are the nodes of a model."""
+        return (
+            self.has("x")
+            and (self.has("z") or self.has("elev"))
+            and (self.has("v") or self.has("vp0"))
+            and not self.has("t")
+        )
+
+    @property
+    def is_unnamed(self) -> bool:
+        """Whether the file had no header."""
+        return all(re.fullmatch(r"column \d+", name) for name in self.columns)
 
     @property
     def as_given(self) -> set[str]:
         """The columns whose values are still in ``units``: those of RMS velocities."""
-        return {"t", "v"} & set(self.units) if self.has("v", "t") and not self.has("sx") else set()
+        return {"t", "v"} & set(self.units) if self.holds_rms else set()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -48,7 +74,7 @@ class Table:
             if default is None:
                 raise InputError(
                     f"{self.path}: has no column '{name}'; its columns are {', '.join(self.columns)[:300]}. "
-                    "If they are misnamed, give their names in order as data.columns"
+                    + self._advice(name)
                 )
             return np.full(len(self), default)
         values = next(values for key, values in self.columns.items() if key.lower() == name)
@@ -60,6 +86,27 @@ class Table:
         cells = (re.sub(r"^(-?\d*),(\d+)$", r"\1.\2", str(cell)) for cell in values)
         return np.array([number(cell, self.path, line, name) for cell, line in zip(cells, self.lines, strict=True)])
 
+    def _advice(self, missing: str) -> str:
+        stations = {"sx": ("shot", "s"), "rx": ("receiver", "g")}.get(missing, ())
+        if any(map(self.has, stations)):
+            return (
+                "For picks by station number, set data.shots and data.receivers to tables id, x[, y], elevation. "
+                "If the columns hold positions, name them sx and rx in data.columns"
+            )
+        return "If they are misnamed, give their names in order as data.columns"
+
+    def gappy(self, name: str) -> np.ndarray:
+        """A column of numbers, with NaN for an empty cell."""
+        values = self.columns[name]
+        if values.dtype != object:
+            return values
+        given, filled = (
+            ~np.isin(np.char.lower(values.astype(str)), ("", "nan", "na", "#n/a")),
+            np.full(len(self), np.nan),
+        )
+        filled[given] = Table(self.path, {name: values[given]}, self.lines[given]).numbers(name.lower())
+        return filled
+
     def labels(self, name: str) -> np.ndarray:
         """A column of numbers or names as whole numbers; zeros if it is not there."""
         return np.unique(self.columns.get(name, np.zeros(len(self))), return_inverse=True)[1]
@@ -70,13 +117,15 @@ class Table:
 
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Sources and receivers. A depth that is not given is zero."""
-        if self.has("sy") and not self.has("ry") and np.ptp(self.numbers("sy")) > 0:
-            raise InputError(f"{self.path}: has sy but no ry; give both, or the vertical as sz and rz")
+        for given, other in (("sy", "ry"), ("ry", "sy")):
+            if self.has(given) and not self.has(other) and np.ptp(self.numbers(given)) > 0:
+                raise InputError(f"{self.path}: has {given} but no {other}; give both, or the vertical as sz and rz")
         return self.points("s", 0.0), self.points("r", 0.0)
 
     def name_unread(self, read: Iterable[str], say: Callable[[str], None]) -> None:
         """Tell of the columns that a method does not use, in case one is misspelt."""
-        if unread := [name for name in self.columns if name.lower() not in read and name[2:] not in ("east", "north")]:
+        used = {*read, "s_east", "s_north", "r_east", "r_north", "t_given", "shot", "receiver", "tmin", "tmax"}
+        if unread := [name for name in self.columns if name.lower() not in used]:
             say(f"Columns not used, but kept in predicted.csv: {', '.join(unread)}.")
 
     def usable(self, reasons: Mapping[str, np.ndarray], say: Callable[[str], None]) -> np.ndarray:
@@ -97,42 +146,24 @@ class Table:
 
 def write_table(path: Path, columns: Mapping[str, np.ndarray], separator: str = ",") -> None:
     """Write CSV. Numbers keep every digit, and text that a spreadsheet would run as a formula stays text."""
-    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, delimiter=separator, lineterminator="\n")
-        writer.writerow(map(_inert, columns))
+    marks = re.compile(f'[,;\\t|"\\r\\n{separator}]|^$' if separator == " " else '[,;\\t|"\\r\\n]')
+
+    def text(cell: object) -> str:
+        """Quoted if any usual separator is in it, since a spreadsheet may split on another than this file's."""
+        inert = _inert(readable(str(cell)))
+        return '"{}"'.format(inert.replace('"', '""')) if marks.search(inert) else inert
+
+    def cells(values: np.ndarray) -> Iterable[str]:
+        return map(text, values) if values.dtype.kind in "OU" else map(str, _numbers(values))
+
+    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8", errors="replace") as file:
+        file.write(separator.join(map(text, columns)) + "\n")
         for start in range(0, len(next(iter(columns.values()))), ROWS_PER_WRITE):
-            block = (_cells(np.asarray(values)[start : start + ROWS_PER_WRITE]) for values in columns.values())
-            writer.writerows(zip(*block, strict=True))
+            block = (cells(np.asarray(values)[start : start + ROWS_PER_WRITE]) for values in columns.values())
+            file.writelines(separator.join(row) + "\n" for row in zip(*block, strict=True))
 
 
-def write_xlsx(path: Path, columns: Mapping[str, np.ndarray]) -> None:
-    """Write a workbook, in which text is never a formula."""
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
-
-    if len(next(iter(columns.values()))) >= 2**20:
-        raise InputError(f"{path}: a sheet holds at most {2**20 - 1} rows; use .csv")
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("picks")
-
-    def cell(value: object) -> object:
-        if isinstance(value, float) and np.isfinite(value):
-            text, kind = repr(value), "n"  # openpyxl itself would keep only 16 digits
-        else:
-            text, kind = ILLEGAL_CHARACTERS_RE.sub(" ", str(value)), "s"
-        made = WriteOnlyCell(sheet, text)
-        made.data_type = kind
-        return made
-
-    for row in (columns, *zip(*(values.tolist() for values in columns.values()), strict=True)):
-        sheet.append([cell(value) for value in row])
-    with replacing(path) as partial:
-        book.save(partial)
-
-
-def _cells(values: np.ndarray) -> list[object]:
-    if values.dtype.kind in "OU":
-        return [_inert(str(cell)) for cell in values]
+def _numbers(values: np.ndarray) -> list[object]:
     if values.dtype.kind != "f" or (np.abs(values) < 2**53).all() and (values == np.round(values)).all():
         return values.astype(np.int64).tolist()
     return values.astype(str).tolist() if values.dtype == np.float32 else values.tolist()
@@ -140,4 +171,6 @@ def _cells(values: np.ndarray) -> list[object]:
 
 def _inert(text: str) -> str:
     formula = text.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(r"-[\d.]+(e[-+]?\d+)?", text)
+    # A spreadsheet that splits on another separator ignores the quotes, so a whole piece between two is a cell to it.
+    text = re.sub(r"(?<=[,;\t\r\n])(?= *(?:[=+@]|-(?![\d.]+[,;\t\r\n]))[^,;\t\r\n]+[,;\t\r\n])", "'", text)
     return "'" + text if formula else text

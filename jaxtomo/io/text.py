@@ -9,7 +9,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from jaxtomo.errors import InputError
-from jaxtomo.io.limits import require_size
+from jaxtomo.io.limits import require_memory, require_rows, require_size
+from jaxtomo.io.signatures import refuse_unread
+
+BYTES_PER_LINE = 250
 
 
 def read_bytes(path: Path, count: int = -1, growth: float = 3.0) -> bytes:
@@ -26,7 +29,12 @@ def read_bytes(path: Path, count: int = -1, growth: float = 3.0) -> bytes:
 
 def read_text(path: Path) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with every line end as a newline."""
+    refuse_unread(path, read_bytes(path, 64))
     raw = read_bytes(path, growth=10)
+    # Each line becomes an object of its own, which for short lines is most of the memory.
+    lines = max(raw.count(b"\n"), raw.count(b"\r"))
+    require_rows(path, lines - 1)
+    require_memory(path, 6 * len(raw) + BYTES_PER_LINE * lines)
     even, odd = (raw[k:400:2].count(0) > len(raw[k:400:2]) / 2 for k in (0, 1))
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         text = raw.decode("utf-32", errors="replace")
@@ -61,10 +69,15 @@ def number(cell: str, path: Path, line: int, name: str) -> float:
     return value
 
 
+def readable(text: str) -> str:
+    """With the bytes of a file's name that are not UTF-8 taken as Latin-1."""
+    return text if text.isascii() else re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)
+
+
 def write_text(path: Path, content: str | bytes) -> None:
     """Write one file whole or not at all."""
     with replacing(path) as partial:
-        partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+        partial.write_bytes(readable(content).encode(errors="replace") if isinstance(content, str) else content)
 
 
 @contextmanager

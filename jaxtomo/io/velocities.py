@@ -6,12 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from jaxtomo.errors import InputError
+from jaxtomo.io.limits import require_memory
 from jaxtomo.io.models import even_spacing, read_arrays
 from jaxtomo.io.table import Table
 from jaxtomo.io.text import number, read_bytes
 
 # A format is told from this many characters.
 HEAD = 100_000
+# The bytes of memory for each character of a list of picks.
+GROWTH = 40
 
 
 def section_table(
@@ -32,6 +35,7 @@ def read_section(path: Path) -> Table:
     """An ``.npz`` with ``v [t, x]``, ``t`` and ``x``."""
     arrays = read_arrays(path, ("v", "t", "x"))
     v, t, x = (arrays[name] for name in "vtx")
+    require_memory(path, 64 * v.size)
     for name in "tx":
         even_spacing(path, name, arrays[name])
     if v.shape != (len(t), len(x)):
@@ -41,7 +45,7 @@ def read_section(path: Path) -> Table:
 
 def read_raw_section(path: Path, samples: int, time_step: float) -> Table:
     """Traces of little-endian float32, one after another, with no header."""
-    raw = read_bytes(path, growth=10)
+    raw = read_bytes(path, growth=25)
     if len(raw) % (4 * samples) or len(raw) < 8 * samples:
         raise InputError(f"{path}: its {len(raw)} bytes are not two or more whole traces of data.samples = {samples}")
     v = np.frombuffer(raw, "<f4").astype(np.float64).reshape(-1, samples).T
@@ -56,6 +60,7 @@ def is_handvel(text: str) -> bool:
 
 def parse_handvel(text: str, path: Path) -> Table:
     """A card ``HANDVEL cmp``, then lines of time and velocity in pairs."""
+    require_memory(path, GROWTH * len(text))
     rows: list[tuple[float, float, float, int]] = []
     cmp = None
     for line, content in enumerate(text.split("\n"), 1):
@@ -80,6 +85,7 @@ def is_su_list(text: str) -> bool:
 
 def parse_su_lists(text: str, path: Path) -> Table:
     """One ``cdp=`` list, and a ``tnmo=`` (in s) and a ``vnmo=`` list for each of its values."""
+    require_memory(path, GROWTH * len(text))
     text = re.sub(r"#[^\n]*", "", text).replace("\\", " ")
     lists: dict[str, list[tuple[list[float], int]]] = {"cdp": [], "tnmo": [], "vnmo": []}
     line, seen = 1, 0

@@ -54,7 +54,10 @@ def _program(function: Any, leaves: list[Any], key: str | None) -> Callable[...,
     if jax.process_count() > 1:
         return jax.jit(function, out_shardings=_everywhere(jax.device_count()))
     folder, jitted = jax.config.values["jax_compilation_cache_dir"], jax.jit(function)
-    if key is None or not folder or "://" in folder:
+    off = (
+        not jax.config.values["jax_enable_compilation_cache"] or not jax.config.values["jax_compilation_cache_max_size"]
+    )
+    if off or key is None or not folder or "://" in folder:
         return jitted
     setting = f"{key} {_sources()} {jax.__version__} {jax.devices()} {jax.config.values['jax_enable_x64']}"
     path = Path(folder) / f"traced-{hashlib.sha256(setting.encode()).hexdigest()}"

@@ -8,20 +8,23 @@ from typing import Any
 import numpy as np
 
 from jaxtomo.config.choices import Choices
-from jaxtomo.config.keys import Config, Data
+from jaxtomo.config.keys import READING_KEYS, VELOCITY_KEYS, Config, Data
 from jaxtomo.eikonal.batching import machine_memory
 from jaxtomo.eikonal.tables import stations_along
 from jaxtomo.errors import InputError, suggestion
 from jaxtomo.io.columns import Reading
 from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.limits import require_nodes
-from jaxtomo.io.model_files import model_format, read_model
+from jaxtomo.io.model_files import model_format, read_fields
 from jaxtomo.io.model_formats import Layout
+from jaxtomo.io.models import line_of, model_of
 from jaxtomo.io.public import EXAMPLE, locate, marmousi_vti_start
+from jaxtomo.io.reading import warn_unused
 from jaxtomo.io.table import Table
 from jaxtomo.model.anisotropy import TTI, fault, speed
 from jaxtomo.model.examples import STARTS
 from jaxtomo.model.grid import Grid, Lengths, covering
+from jaxtomo.model.line import Line
 from jaxtomo.model.medium import Model
 from jaxtomo.model.surface import below_ground, through
 
@@ -38,22 +41,44 @@ def tidy(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def reading_of(keys: Data) -> Reading:
-    """The ``data`` keys that say how to read a table."""
-    return Reading(**keys.model_dump(include=set(Reading._fields)))
+def reading_of(keys: Data, line: Line | None = None) -> Reading:
+    """The ``data`` keys that say how to read a file, and the line on the map that its data share."""
+    return Reading(**keys.model_dump(include=set(Reading._fields)), line=line)
 
 
-def read_data(path: Path, keys: Data, say: Callable[[str], None]) -> Table:
+def read_data(path: Path, keys: Data, say: Callable[[str], None], line: Line | None = None) -> Table:
     """A table, read as the ``data`` keys say."""
-    return read_picks(path, reading_of(keys), say)
+    return read_picks(path, reading_of(keys, line), say)
 
 
-def given_model(path: Path, config: Config) -> Model:
-    """A model, read as the ``model_file`` keys say."""
-    model = read_model(path, Layout(**config.model_file.model_dump()))
+def warn_of_keys(keys: Data, used: Sequence[str], why: str, say: Callable[[str], None]) -> None:
+    """Warn of each key on how to read data that is given and is not among those used."""
+    given = (f"data.{name}" for name in keys.model_dump(exclude_none=True))
+    warn_unused([key for key in given if key in (*READING_KEYS, *VELOCITY_KEYS) and key not in used], why, say)
+
+
+def model_on_map(path: Path, config: Config, say: Callable[[str], None]) -> tuple[Model, Line | None]:
+    """A model, read as the ``model_file`` keys say; and the line on the map along which its x is measured."""
+    arrays = read_fields(path, Layout(**config.model_file.model_dump()), say=say)
+    model = model_of(path, arrays)
     if (typical := float(np.median(speed(model.medium)))) < SLOWEST:
         raise InputError(f"{path}: velocities are about {typical:.3g} m/s; for km/s, set model_file.velocity_unit=km/s")
-    return model
+    return model, line_of(arrays)
+
+
+def given_model(path: Path, config: Config, say: Callable[[str], None] = lambda _: None) -> Model:
+    """A model, read as the ``model_file`` keys say."""
+    return model_on_map(path, config, say)[0]
+
+
+def start_line(config: Config, say: Callable[[str], None]) -> Line | None:
+    """The line of ``start.model``, on which the data are projected too. This says how that file is understood."""
+    name = settled_start(config).start.model
+    if name is not None and not name.startswith(EXAMPLE):
+        return model_on_map(locate(name), config, say)[1]
+    given = [f"model_file.{key}" for key in config.model_file.model_dump(exclude_none=True)]
+    warn_unused(given, "it is for start.model, which names no model file", say)
+    return None
 
 
 def settled_start(config: Config) -> Config:

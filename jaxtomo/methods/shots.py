@@ -6,17 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtomo.config.keys import Synthetic
+from jaxtomo.config.keys import TRACE_KEYS, Data, Synthetic
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.imaging.filters import ricker
 from jaxtomo.imaging.kirchhoff import Kirchhoff
-from jaxtomo.io.segy import SeismicFile
+from jaxtomo.io.segy import SeismicFile, ends_on
 from jaxtomo.io.segy_out import write_traces
+from jaxtomo.methods.setting import warn_of_keys
 from jaxtomo.methods.synthetic import on_ground, spread
 from jaxtomo.model.anisotropy import speed
 from jaxtomo.model.grid import Grid
+from jaxtomo.model.line import Line
 from jaxtomo.model.medium import Model
+
+
+def opened_traces(path: Path, keys: Data, say: Callable[[str], None]) -> SeismicFile:
+    """A file of traces, read as the ``data`` keys say, with its warnings said."""
+    warn_of_keys(keys, TRACE_KEYS, f"{path.name} holds traces", say)
+    file = SeismicFile.open(path, length_unit=keys.length_unit, sample_format=keys.sample_format)
+    for warning in file.warnings:
+        say(f"Warning: {warning}")
+    return file
 
 
 class Shots(NamedTuple):
@@ -28,19 +39,23 @@ class Shots(NamedTuple):
     t: np.ndarray
     delays: np.ndarray
     read: Callable[[slice], np.ndarray]
+    #: The line on the map along which x is measured.
+    line: Line | None = None
 
     @classmethod
-    def of(cls, path: Path, say: Callable[[str], None]) -> "Shots":
-        """From SEG-Y or Seismic Unix."""
-        file = SeismicFile.open(path)
-        for warning in file.warnings:
-            say(f"Warning: {warning}")
-        sources, receivers, note = file.ends()
-        if note is not None:
-            say(note)
-        shots = cls(path, sources, receivers, file.t, file.delays, file.read)
+    def of(cls, path: Path, keys: Data, say: Callable[[str], None], line: Line | None = None) -> "Shots":
+        """The live traces of SEG-Y or Seismic Unix, on the line of a model if there is one."""
+        file = opened_traces(path, keys, say)
+        if len(file.t) < 2:
+            raise InputError(f"{path}: its traces have only one sample")
+        sources, receivers, note, line = ends_on(file, line)
+        for text in note.splitlines() if note else ():
+            say(text)
+        live = np.flatnonzero(file.live)
+        sources, receivers = sources[live], receivers[live]
+        shots = cls(path, sources, receivers, file.t, file.delays[live], lambda rows: file.read(live[rows]), line)
         say(
-            f"Traces: {len(file)} from {len(np.unique(sources, axis=0))} shots, offsets {shots.offsets.min():g} to "
+            f"Traces: {len(live)} from {len(np.unique(sources, axis=0))} shots, offsets {shots.offsets.min():g} to "
             f"{shots.offsets.max():g} m; {len(file.t)} samples at {1e3 * (file.t[1] - file.t[0]):g} ms."
         )
         return shots

@@ -14,7 +14,7 @@ from jaxtomo.io.columns import standardized
 from jaxtomo.io.public import locate
 from jaxtomo.io.table import Table
 from jaxtomo.methods.catalog import default_method, named
-from jaxtomo.methods.setting import read_data, reading_of
+from jaxtomo.methods.setting import read_data, reading_of, start_line
 from jaxtomo.runs.configs import given_config
 from jaxtomo.runs.notes import say
 
@@ -49,7 +49,7 @@ def read_picks(path: str | os.PathLike[str], config: Any = None) -> dict[str, np
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path: must name a file, got {type(path).__name__}")
     keys = given_config(config)
-    table = read_data(locate(os.fspath(path)), keys.data, say)
+    table = read_data(locate(os.fspath(path)), keys.data, say, start_line(keys, lambda _: None))
     table = named(default_method(table)).standard(table, keys)
     return Columns({name: values.copy() for name, values in table.columns.items()}, table)
 
@@ -73,7 +73,7 @@ def given_table(picks: Any, config: Config) -> tuple[Table, Config]:
     plain = config.with_keys(data=config.data.with_keys(file=None, **dict.fromkeys(spent)))
     read = picks.read if isinstance(picks, Columns) else None
     reading = config if read is None else plain
-    table = standardized(table, reading_of(reading.data), say)
+    table = standardized(table, reading_of(reading.data, start_line(config, lambda _: None)), say)
     if default_method(table) == "time-to-depth":
         table = named("time-to-depth").standard(table, reading)
     return table if read is None else _with_what_was_read(table, read), plain
@@ -95,10 +95,10 @@ def _column(name: Any, given: Any) -> np.ndarray:
 
 def _with_what_was_read(table: Table, read: Table) -> Table:
     """With the file's positions and the shape of its section, unless the user's edits have outdated them."""
-    table = replace(table, path=Path(read.path.name))
+    table = replace(table, path=Path(read.path.name), line=read.line)
     if read.positions is not None and table.has("sx", "rx"):
         surveyed = np.isin(np.concatenate(table.ends()) @ (1, 1j), read.positions @ (1, 1j)).all()
-        return replace(table, positions=read.positions if surveyed else None)
+        return replace(table, positions=read.positions, topography=read.topography) if surveyed else table
     if read.section is not None and all(np.array_equal(table.numbers(axis), read.numbers(axis)) for axis in "xt"):
         return replace(table, section=read.section)
     return table

@@ -1,14 +1,16 @@
 """From the end of an inversion to its findings, figures and files."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jaxtomo.io.inputs import write_picks
 from jaxtomo.io.models import save_arrays, stored_fields
 from jaxtomo.io.run_folder import GIVEN
+from jaxtomo.io.sgt_out import sgt_text
 from jaxtomo.io.table import Table, write_table
+from jaxtomo.io.text import write_text
 from jaxtomo.methods.base import Outcome
 from jaxtomo.methods.layering import describe_layers
 from jaxtomo.methods.schedule import NOT_FINITE, OUT_OF_ITERATIONS
@@ -73,7 +75,7 @@ def given_data_file(table: Table | None) -> Files:
     # Only .sgt holds positions that no pick uses. It holds no text, which no method reads and predicted.csv keeps.
     numbers = {name: values for name, values in table.columns.items() if values.dtype != object and name.isidentifier()}
     numbers = {name: values for name, values in numbers.items() if np.isfinite(values).all()}
-    return {surveyed: partial(write_picks, table=Table(table.path, numbers, table.lines, table.positions))}
+    return {surveyed: partial(write_text, content=sgt_text(replace(table, columns=numbers)))}
 
 
 def _data_files(setup: Setup, outcomes: list[Outcome]) -> dict[str, Any]:

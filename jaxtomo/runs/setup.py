@@ -16,14 +16,15 @@ from jaxtomo.eikonal.batching import machine_memory
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.io.public import PREFIX, locate
-from jaxtomo.io.segy import SUFFIXES
+from jaxtomo.io.segy_layout import holds_traces
 from jaxtomo.io.table import Table
 from jaxtomo.methods.base import Method
 from jaxtomo.methods.catalog import METHODS, default_method, keys_read, named
-from jaxtomo.methods.setting import asks_anisotropy, given_start, read_data, settled_start
+from jaxtomo.methods.setting import asks_anisotropy, given_start, read_data, settled_start, start_line, warn_of_keys
 from jaxtomo.methods.shots import Shots
 from jaxtomo.methods.synthetic import true_model
 from jaxtomo.model.anisotropy import TTI
+from jaxtomo.model.line import Line
 from jaxtomo.model.medium import Model
 from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.runs.configs import given_config
@@ -80,8 +81,13 @@ def set_up(request: Request, say: Say) -> Setup:
     """Read the data, and choose all that the config leaves open."""
     config = request.config
     truth = None if config.synthetic is None else true_model(config.synthetic)
-    config, data = _load(config, request.table, truth, "", say)
-    joined = [_load(_config_of(term, config), None, truth, "joint.", say) for term in config.joint or []]
+    line = start_line(config, say)
+    config, data = _load(config, request.table, truth, "", line, say)
+    if request.table is not None and line and data.line and not np.allclose(line, data.line, rtol=0, atol=0.01):
+        say("Warning: the picks were projected on another line than start.model; give invert their file instead.")
+    joined = [
+        _load(_config_of(term, config), None, truth, "joint.", data.line or line, say) for term in config.joint or []
+    ]
     terms = [term.with_keys(method=own.method) for term, (own, _) in zip(config.joint or [], joined, strict=True)]
     config = settled_start(config.with_keys(joint=terms or None))
     _check_keys(config)
@@ -117,7 +123,9 @@ def _join(number: int, table: Table, start: Model, choices: Choices) -> Method:
     return method
 
 
-def _load(config: Config, given: Table | None, truth: Model | None, prefix: str, say: Say) -> tuple[Config, Any]:
+def _load(
+    config: Config, given: Table | None, truth: Model | None, prefix: str, line: Line | None, say: Say
+) -> tuple[Config, Any]:
     """The config with its method and title, and its table or traces."""
     own_code = ":" in str(config.method) and config.synthetic is None
     if (config.data.file is None and given is None) == (config.synthetic is None) and not own_code:
@@ -127,6 +135,7 @@ def _load(config: Config, given: Table | None, truth: Model | None, prefix: str,
         if prefix and (truth is None or config.synthetic.model or config.synthetic.file):
             raise InputError("joint.synthetic: uses the true model of [synthetic], which alone must name it")
         assert truth is not None
+        warn_of_keys(config.data, (), "the data are synthetic", say)
         config = config.with_defaults(method="first-break", title=f"Synthetic {config.synthetic.model or 'model'}")
         if isinstance(data := named(config.method).synthesize(truth, config, say), dict):
             data = Table(Path("picks.csv"), data, np.arange(len(data["t"])) + 2)
@@ -134,10 +143,10 @@ def _load(config: Config, given: Table | None, truth: Model | None, prefix: str,
         data = given
     elif config.data.file is None:
         data = Table(Path(str(config.method)), {}, np.arange(0))
-    elif (path := locate(config.data.file)).suffix.lower() in SUFFIXES:
-        data = Shots.of(path, say)
+    elif holds_traces(path := locate(config.data.file)) and config.data.samples is None:
+        data = Shots.of(path, config.data, say, line)
     else:
-        data = read_data(path, config.data, say)
+        data = read_data(path, config.data, say, line)
     config = config.with_defaults(
         method="reflection" if isinstance(data, Shots) else default_method(data), title=data.path.name
     )
