@@ -5,18 +5,18 @@ from functools import partial
 import common
 import jax
 import jax.numpy as jnp
+import marmousi
 import numpy as np
 
 import jaxtomo as jt
-from jaxtomo.io.public import marmousi_vti
 
-MEDIUM, GRID, _ = marmousi_vti()
+MEDIUM, GRID = marmousi.anisotropic()
 SOURCES = np.stack([np.zeros(96), np.linspace(0, GRID.x[-1], 96)], axis=-1)
 
 
 def speed() -> None:
     vti = jax.tree.map(jnp.asarray, MEDIUM)
-    tti = vti._replace(tilt=jnp.asarray(0.5 * np.sin(GRID.nodes() @ (1 / 1500, 1 / 900))))
+    tti = jt.TTI(vti.vp0, vti.epsilon, vti.delta, jnp.asarray(0.5 * np.sin(GRID.nodes() @ (1 / 1500, 1 / 900))))
     solve = jax.jit(partial(jt.traveltimes, grid=GRID, sources=SOURCES, order=1))
     isotropic, *others = common.fastest(*(partial(solve, medium) for medium in (vti.vp0, vti, tti)))
     print("VTI takes {:.2f} and TTI {:.2f} times the isotropic solve".format(*np.array(others) / isotropic))

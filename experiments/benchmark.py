@@ -14,7 +14,7 @@ import jax
 import numpy as np
 import solver_speed
 from matplotlib.figure import Figure
-from solver_speed import COLUMNS, MODEL, SOURCES
+from solver_speed import COLUMNS, GRID, SOURCES, V
 
 import jaxtomo as jt
 
@@ -28,7 +28,7 @@ def misfit(grid: jt.Grid, sources: np.ndarray) -> Callable[[Any], Any]:
 
 def unfavourable() -> None:
     """A single source, a cold start, and a peer on both cores."""
-    v, grid = MODEL.medium, MODEL.grid
+    v, grid = V, GRID
     solve, peer = jax.jit(partial(jt.traveltimes, grid=grid)), partial(solver_speed.peer_alone, v.astype(np.float64))
     theirs, ours = common.fastest(partial(peer, COLUMNS[48:49]), partial(solve, v, sources=SOURCES[48:49]))
     print(f"One source, order 2: {theirs / ours:.2f} times eikonalfm's speed")
@@ -52,10 +52,10 @@ def unfavourable() -> None:
 
 def scaling() -> None:
     """Of a value and gradient: time, and the memory that XLA plans."""
-    many = np.c_[np.zeros(960), np.linspace(0, MODEL.grid.x[-1], 960)]
-    fine = jt.Grid([round(n * 10**0.5) for n in MODEL.grid.shape], MODEL.grid.spacing[0] / 10**0.5)
-    cases = (MODEL.grid, SOURCES), (MODEL.grid, many), (fine, SOURCES)
-    media = [MODEL.on(grid).astype(np.float32) for grid, _ in cases]
+    many = np.c_[np.zeros(960), np.linspace(0, GRID.x[-1], 960)]
+    fine = jt.Grid([round(n * 10**0.5) for n in GRID.shape], GRID.spacing[0] / 10**0.5)
+    cases = (GRID, SOURCES), (GRID, many), (fine, SOURCES)
+    media = [np.asarray(jt.sample(V, GRID, grid.nodes())) for grid, _ in cases]
     programs = [jax.jit(misfit(*case)).lower(v).compile() for case, v in zip(cases, media, strict=True)]
     seconds = np.array(common.fastest(*map(partial, programs, media), repeats=2))
     memory = np.array([program.memory_analysis().temp_size_in_bytes for program in programs])
@@ -101,7 +101,7 @@ def curves(path: str) -> None:
         for (name, solve), seconds in zip(found.items(), common.fastest(*found.values(), repeats=1), strict=True):
             error = 1e3 * common.rms(np.asarray(solve())[:, ::finer, ::finer] - truth)
             points.setdefault(name, []).append((seconds, error))
-            print(f"{name}, {MODEL.grid.spacing[0] / finer:.3g} m: {error:.2f} ms in {seconds:.2f} s")
+            print(f"{name}, {GRID.spacing[0] / finer:.3g} m: {error:.2f} ms in {seconds:.2f} s")
     draw(points, path)
 
 

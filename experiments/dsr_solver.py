@@ -24,7 +24,7 @@ def gradient_error(dz: float, dx: float, scheme: str, size: tuple[float, float] 
 
 
 def marmousi() -> None:
-    v, grid, _ = solver_speed.MODEL
+    v, grid = solver_speed.V, solver_speed.GRID
     shots = jt.traveltimes(v, grid, solver_speed.SOURCES, grid.nodes()[0])
     peer, ours = common.fastest(partial(solver_speed.peer_alone, v.astype(float)), partial(jt.dsr_traveltimes, v, grid))
     print(f"Marmousi, all pairs: {ours:.2f} s, {ours / peer:.2f} times eikonalfm's 96 shots")

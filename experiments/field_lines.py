@@ -17,17 +17,15 @@ ERRORS = {"koenigsee": 0.0005, "schilthorn": 0.0005, "jmulda": 0.001, "refrapy_e
 
 def split(name: str, seed: int, folder: Path) -> np.ndarray:
     """Write ``kept.sgt`` and ``hidden.sgt``, and return the hidden times."""
-    from jaxtomo.io.inputs import read_picks
-    from jaxtomo.io.public import public_file
-
-    table = read_picks(public_file(f"field/{name}.sgt"))
-    assert table.positions is not None
-    picks = np.stack([table.numbers(column) for column in "sgt"], axis=-1)
+    timed("-m", "jaxtomo", "convert", f"public:field/{name}.sgt", folder / "all.sgt")
+    # A count and a header come before the positions, and again before the picks, whose first columns are s, g and t.
+    text = (folder / "all.sgt").read_text().splitlines()
+    end = 2 + int(text[0].split()[0])
+    picks = np.loadtxt(text[end + 2 :], usecols=(0, 1, 2), max_rows=int(text[end].split()[0]))
     picks = picks[picks[:, 2] > 0]
     hidden = np.random.default_rng(seed).permutation(len(picks)) < len(picks) // 5
     for file, rows in (("kept.sgt", picks[~hidden]), ("hidden.sgt", picks[hidden])):
-        lines = [len(table.positions), "#x y", *(f"{x} {-z}" for z, x in table.positions), len(rows), "#s g t"]
-        lines += [f"{s:.0f} {g:.0f} {t}" for s, g, t in rows]
+        lines = [*text[:end], len(rows), "#s g t", *(f"{s:.0f} {g:.0f} {t}" for s, g, t in rows)]
         (folder / file).write_text("".join(f"{line}\n" for line in lines))
     return picks[hidden, 2]
 

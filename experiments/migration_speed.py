@@ -4,15 +4,17 @@ import os
 from functools import partial
 
 import common
+import marmousi
 import numpy as np
 
 import jaxtomo as jt
-from jaxtomo.io.public import marmousi
 
 os.environ.setdefault("NUMBA_NUM_THREADS", str(os.cpu_count()))
 
-V, GRID, _ = marmousi()
+V, GRID = marmousi.isotropic()
 SHOTS, LINE = (np.c_[np.zeros(n), np.linspace(0, GRID.x[-1], n)] for n in (24, 185))
+# Where a migration solves by default.
+STATIONS = GRID.nodes()[0, ::4]
 T = np.arange(1500) * 0.004
 ENDS = np.repeat(SHOTS, len(LINE), axis=0), np.tile(LINE, (len(SHOTS), 1))
 
@@ -29,7 +31,7 @@ def main() -> None:
     )
     surveys = [jt.Kirchhoff.on(GRID, *ENDS, T, antialias=on, angle=np.pi / 2) for on in (False, True)]
     migrations = (partial(survey.migrate, V, traces) for survey in surveys)
-    solve = partial(jt.SourceTables.of, V, GRID, surveys[0].stations)
+    solve = partial(jt.SourceTables.of, V, GRID, STATIONS)
     theirs, solving, *ours = common.fastest(partial(peer.rmatvec, traces.ravel()), solve, *migrations, repeats=3)
     print(f"PyLops {theirs:.2f} s. Solving for our tables takes {solving:.2f} s, which is not counted below.")
     for name, seconds in zip(("off", "on"), ours, strict=True):

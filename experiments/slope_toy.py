@@ -6,7 +6,6 @@ The paper does not print its scatterers, so five random sets are drawn.
 
 import common  # noqa: F401
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 import jaxtomo as jt
@@ -22,12 +21,11 @@ def iterations(seed: int) -> dict[tuple[str, str], int]:
     lengths = [np.linalg.norm(ray, axis=1) for ray in rays]
     slopes = [ray[:, 1] / length / TRUE for ray, length in zip(rays, lengths, strict=True)]
     picks = jt.SlopePicks.on(GRID, SOURCES, RECEIVERS, sum(lengths) / TRUE, *slopes)
-    # The tables of a uniform medium are its slowness.
-    unit = jnp.ones((*GRID.shape, len(picks.stations)))
-    located = picks.focus(unit / START, None, 3, exact=False).scatterers
+    # First-order times are exact in a uniform medium.
+    located = picks.localize(START, order=1, steps=3)
     problems = {
-        "past": (lambda p: picks.focus(unit / (1e3 * p[0]), None, 30, exact=True).residuals, (START / 1e3,)),
-        "ast": (lambda p: picks.fit(unit / (1e3 * p[0]), 1e3 * p[1]).residuals, (START / 1e3, located / 1e3)),
+        "past": (lambda p: picks.past(1e3 * p[0], order=1).residuals, (START / 1e3,)),
+        "ast": (lambda p: picks.ast(1e3 * p[0], 1e3 * p[1], order=1), (START / 1e3, located / 1e3)),
     }
     counts = {}
     for method, (objective, start) in problems.items():

@@ -5,13 +5,13 @@ import sys
 
 import common  # noqa: F401
 import jax
+import marmousi
 import numpy as np
 
 import jaxtomo as jt
-from jaxtomo.io.public import marmousi
 
 if __name__ == "__main__":
-    v, grid, _ = marmousi()
+    v, grid = marmousi.isotropic()
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     sources = np.stack([np.zeros(count), np.linspace(0, grid.x[-1], count)], axis=-1)
     misfit = jax.jit(jax.value_and_grad(lambda v: (jt.traveltimes(v, grid, sources, grid.nodes()[0]) ** 2).sum()))

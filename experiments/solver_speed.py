@@ -11,35 +11,35 @@ from multiprocessing import get_context
 import common
 import eikonalfm
 import jax
+import marmousi
 import numpy as np
 import pooch
 from scipy.ndimage import map_coordinates
 
 import jaxtomo as jt
-from jaxtomo.io.public import marmousi
 
 FINER = 8
-MODEL = marmousi()
-COLUMNS = np.linspace(0, MODEL.grid.shape[1] - 1, 96).round().astype(int)
-SOURCES = np.stack([np.zeros(len(COLUMNS)), MODEL.grid.x[COLUMNS]], axis=-1)
+V, GRID = marmousi.isotropic()
+COLUMNS = np.linspace(0, GRID.shape[1] - 1, 96).round().astype(int)
+SOURCES = np.stack([np.zeros(len(COLUMNS)), GRID.x[COLUMNS]], axis=-1)
 
 
 def velocity(finer: int) -> tuple[np.ndarray, jt.Grid]:
     """The same smooth model on a finer grid."""
-    grid = jt.Grid([(n - 1) * finer + 1 for n in MODEL.grid.shape], MODEL.grid.spacing[0] / finer)
-    original = marmousi(every=1).medium.astype(np.float64)
+    grid = jt.Grid([(n - 1) * finer + 1 for n in GRID.shape], GRID.spacing[0] / finer)
+    original = marmousi.isotropic(every=1)[0].astype(np.float64)
     return map_coordinates(original, np.indices(grid.shape) * 2 / finer, order=3, mode="nearest"), grid
 
 
 def peer(finer: int = 1, columns: np.ndarray = COLUMNS) -> np.ndarray:
     """eikonalfm's factored second-order times, solved on a finer grid and taken on the model's nodes."""
-    (v, grid), nodes = velocity(finer), MODEL.grid.nodes()
+    (v, grid), nodes = velocity(finer), GRID.nodes()
     solve = partial(eikonalfm.factored_fast_marching, v, dx=grid.spacing, order=2)
     ratios = np.stack([solve((0, column * finer))[::finer, ::finer].copy() for column in columns])
     return ratios * np.linalg.norm(nodes - nodes[0, columns, None, None], axis=-1)
 
 
-def peer_alone(v: np.ndarray, columns: np.ndarray = COLUMNS, step: float = MODEL.grid.spacing[0]) -> None:
+def peer_alone(v: np.ndarray, columns: np.ndarray = COLUMNS, step: float = GRID.spacing[0]) -> None:
     """Only eikonalfm's own work, for timing."""
     for column in columns:
         eikonalfm.factored_fast_marching(v, (0, column), (step, step), 2)
@@ -55,16 +55,14 @@ def reference() -> np.ndarray:
 
 
 def main() -> None:
-    truth, v = reference(), jax.numpy.asarray(MODEL.medium)
+    truth, v = reference(), jax.numpy.asarray(V)
     print(f"eikonalfm: error {1e3 * common.rms(peer() - truth):.2f} ms")
     for order in (1, 2):
-        solve = jax.jit(partial(jt.traveltimes, grid=MODEL.grid, sources=SOURCES, order=order))
-        at_surface = partial(
-            jt.traveltimes, grid=MODEL.grid, sources=SOURCES, receivers=MODEL.grid.nodes()[0], order=order
-        )
+        solve = jax.jit(partial(jt.traveltimes, grid=GRID, sources=SOURCES, order=order))
+        at_surface = partial(jt.traveltimes, grid=GRID, sources=SOURCES, receivers=GRID.nodes()[0], order=order)
         gradient = jax.jit(jax.value_and_grad(lambda v, times=at_surface: (times(v) ** 2).sum()))
         theirs, ours, forward, both = common.fastest(
-            partial(peer_alone, MODEL.medium.astype(np.float64)),
+            partial(peer_alone, V.astype(np.float64)),
             *(partial(function, v) for function in (solve, jax.jit(at_surface), gradient)),
         )
         print(

@@ -15,7 +15,8 @@ def exact(x: float) -> np.ndarray:
 
 if __name__ == "__main__":
     tables = jt.SourceTables.of(MEDIUM[0] + NODES @ MEDIUM[1], GRID, np.c_[np.zeros(5), np.linspace(-2000, 2000, 5)])
-    error = abs(tables.slopes[2] - (exact(0.01) - exact(-0.01)) / 0.02)[np.linalg.norm(NODES, axis=-1) > 100]
+    _, slopes = tables.at([[0.0, 0.0]])
+    error = abs(slopes[0] - (exact(0.01) - exact(-0.01)) / 0.02)[np.linalg.norm(NODES, axis=-1) > 100]
     print(f"Source derivative beyond 10 cells: at most {1e3 * error.max():.4f} s/km off")
     for scheme in ("hermite", "shift", "linear"):
         miss = tables.at([[0.0, 250.0]], scheme)[0][0] - exact(250.0)

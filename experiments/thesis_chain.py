@@ -10,15 +10,11 @@ from pathlib import Path
 
 import common
 import numpy as np
+import seismic
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 import jaxtomo as jt
-from jaxtomo.imaging.filters import ricker
-from jaxtomo.imaging.tracking import peak
-from jaxtomo.model.medium import Model
-from jaxtomo.report.images import draw_image
-from jaxtomo.report.models import draw_section
 
 GRID, IMAGE, DATUM = jt.Grid((76, 201), 20.0), jt.Grid((301, 201), (5.0, 20.0)), 200.0
 Z, X = np.moveaxis(GRID.nodes(), -1, 0)
@@ -32,14 +28,23 @@ SOURCES, RECEIVERS = np.c_[0 * SX, SX], np.c_[0 * RX, RX]
 TRIALS = np.geomspace(1700, 2900, 15)
 
 
-def near_surface(folder: Path) -> Model:
+def peak(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The top of a parabola through the largest value on the last axis, and whether that value is off the ends."""
+    largest = values.argmax(axis=-1)
+    middle = largest.clip(1, values.shape[-1] - 2)
+    before, at, after = np.moveaxis(np.take_along_axis(values, middle[..., None] + [-1, 0, 1], -1), -1, 0)
+    bend = np.minimum(before - 2 * at + after, -1e-30)
+    return middle + ((before - after) / (2 * bend)).clip(-1, 1), largest == middle
+
+
+def near_surface(folder: Path) -> np.ndarray:
     some = (SX % 80 == 0) & (SX != RX)
     times = jt.FirstBreaks.on(GRID, SOURCES[some], RECEIVERS[some], 0 * SX[some]).predict(TRUE)
     np.savetxt(folder / "picks.csv", np.c_[SX[some], RX[some], times], delimiter=",", header="sx,rx,t", comments="")
     common.jaxtomo(
         "invert", folder / "picks.csv", "--method=dsr", "--set=grid.spacing=[10,20]", "--out", folder / "dsr"
     )
-    return Model(jt.load_model(folder / "dsr/model.npz").on(GRID), GRID)
+    return jt.load_model(folder / "dsr/model.npz").on(GRID)
 
 
 def time_migration(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -86,11 +91,11 @@ def main(folder: Path) -> None:
     survey = jt.Kirchhoff.on(
         GRID, SOURCES, RECEIVERS, T, image=IMAGE, antialias=False, aperture=700, station_spacing=20
     )
-    traces, shallow = ricker(np.asarray(survey.model(TRUE, reflectivity)), T[1], 18), near_surface(folder)
-    print(f"DSR tomography above the datum: {100 * common.rms((shallow.medium / TRUE - 1)[Z <= DATUM]):.1f} % RMS")
-    moved = jt.redatum(shallow.medium, GRID, SOURCES, RECEIVERS, T, traces, DATUM, station_spacing=20)
+    traces, shallow = seismic.ricker(np.asarray(survey.model(TRUE, reflectivity)), T[1], 18), near_surface(folder)
+    print(f"DSR tomography above the datum: {100 * common.rms((shallow / TRUE - 1)[Z <= DATUM]):.1f} % RMS")
+    moved = jt.redatum(shallow, GRID, SOURCES, RECEIVERS, T, traces, DATUM, station_spacing=20)
     (plain, _), (image, deep) = to_depth(traces, 0, folder), to_depth(moved, DATUM, folder)
-    whole, lit = np.where(Z <= DATUM, shallow.medium, deep), common.scored(GRID, REFLECTORS[-1]) & (Z > DATUM)
+    whole, lit = np.where(Z <= DATUM, shallow, deep), common.scored(GRID, REFLECTORS[-1]) & (Z > DATUM)
     print(f"Velocity under the datum: {100 * common.rms((whole / TRUE - 1)[lit]):.1f} % RMS")
     print(
         f"Reflectors: {depth_error(image):.1f} m RMS from their depths; without redatuming {depth_error(plain):.1f} m"
@@ -98,10 +103,11 @@ def main(folder: Path) -> None:
     figure = Figure((12, 5.5), layout="constrained")
     panels = figure.subplots(2, 2)
     for axes, v, title in zip(panels[0], (TRUE, whole), ("True", "DSR, and conversion under the datum"), strict=True):
-        draw_section(axes, Model(v, GRID), limits=(TRUE.min(), TRUE.max()))
-        axes.set_title(title)
+        mesh = axes.pcolormesh(X, Z, v, cmap="turbo", vmin=TRUE.min(), vmax=TRUE.max(), shading="gouraud")
+        axes.set(title=title, xlabel="x (m)", ylabel="Depth (m)", ylim=GRID.z[[-1, 0]])
+    figure.colorbar(mesh, ax=panels[0], label="Velocity (m/s)")
     for axes, each, title in zip(panels[1], (plain, image), ("Without redatuming", "The whole chain"), strict=True):
-        draw_image(axes, each, IMAGE)
+        seismic.draw_image(axes, each, IMAGE)
         axes.set_title(title)
     figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "thesis_chain.png", dpi=85)
 
