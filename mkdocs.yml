@@ -12,8 +12,10 @@ theme:
 
 nav:
   - Home: index.md
+  - Tutorial: tutorial.md
   - Using it:
       - Commands: commands.md
+      - Python: python.md
       - Data files: data.md
       - Configs: configs.md
       - Conventions: conventions.md
@@ -34,6 +36,7 @@ nav:
   - Reference:
       - Public names: api.md
       - API reference: reference.md
+      - Papers: papers.md
       - Development: development.md
 
 validation:
