@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxtomo.model.grid import spelled
+
 #: At or below this η the slowness curve is not convex, and the wavefront folds.
 LEAST_ETA = -3 / 8
 
@@ -101,6 +103,7 @@ def fault(medium: Any, axes: tuple[np.ndarray, ...], where: Any = True) -> str |
     shape = tuple(map(len, axes))
     for rule, values, met in requirements(each(lambda field: np.broadcast_to(field, shape), medium)):
         if (bad := ~met & where).any():
-            row, column = np.argwhere(bad)[0]
-            return f"{rule}, but is {values[row, column]:g} at z = {axes[0][row]:g}, x = {axes[1][column]:g}"
+            node = tuple(np.argwhere(bad)[0])
+            point = [axis[k] for axis, k in zip(axes, node, strict=True)]
+            return f"{rule}, but is {values[node]:g} at {spelled(point)}"
     return None

@@ -18,7 +18,7 @@ Lengths = Sequence[float] | np.ndarray
 @jax.tree_util.register_static
 @dataclass(frozen=True, init=False)
 class Grid:
-    """Nodes at ``origin + index * spacing``, in metres, depth first: ``(z, x)`` with z down.
+    """Nodes at ``origin + index * spacing``, in metres, depth first: ``(z, x)`` or ``(z, y, x)`` with z down.
 
     A single ``spacing`` or ``origin`` holds for every axis. A grid is static under ``jax.jit``.
 
@@ -45,6 +45,11 @@ class Grid:
         return len(self.shape)
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """The name of each axis."""
+        return axis_names(self.ndim)
+
+    @property
     def axes(self) -> tuple[np.ndarray, ...]:
         """The coordinates along each axis."""
         return tuple(o + d * np.arange(n) for n, d, o in zip(self.shape, self.spacing, self.origin, strict=True))
@@ -53,6 +58,13 @@ class Grid:
     def z(self) -> np.ndarray:
         """The depth of each row."""
         return self.axes[0]
+
+    @property
+    def y(self) -> np.ndarray:
+        """The positions along the middle axis of a 3-D grid."""
+        if self.ndim != 3:
+            raise AttributeError(f"only a grid with the axes (z, y, x) has a y, and this one has shape {self.shape}")
+        return self.axes[1]
 
     @property
     def x(self) -> np.ndarray:
@@ -80,6 +92,20 @@ class Grid:
     def holds(self, index: Any) -> Any:
         """Whether each fractional index ``[..., ndim]`` lies on the grid."""
         return ((index >= -EDGE) & (index <= np.asarray(self.shape) - 1 + EDGE)).all(-1)
+
+
+def axis_names(ndim: int) -> tuple[str, ...]:
+    """The names of the axes of a grid that has so many."""
+    return ("z", "y", "x") if ndim == 3 else ("z", "x")[:ndim]
+
+
+def spelled(point: Lengths) -> str:
+    """A point as a message gives it.
+
+    >>> spelled([5.0, 0.5, 20.0])
+    'z = 5, y = 0.5, x = 20'
+    """
+    return ", ".join(f"{name} = {value:g}" for name, value in zip(axis_names(len(point)), point, strict=True))
 
 
 def covering(low: Sequence[float], high: Sequence[float], spacing: Sequence[float]) -> Grid:

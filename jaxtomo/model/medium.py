@@ -6,13 +6,13 @@ import numpy as np
 
 from jaxtomo.model.anisotropy import each, speed
 from jaxtomo.model.grid import Grid
-from jaxtomo.model.surface import below_ground
+from jaxtomo.model.surface import below_ground, per_row
 
 
 class Model(NamedTuple):
     """The first three arguments that a solver needs: ``traveltimes(medium, grid, ..., surface=surface)``."""
 
-    #: Velocity in m/s, ``[z, x]``, or a ``TTI``. Finite everywhere: the air repeats the ground beneath it.
+    #: Velocity in m/s, ``[z, x]`` or ``[z, y, x]``, or a ``TTI``. Finite everywhere: the air repeats the ground.
     medium: Any
     grid: Grid
     #: The depth z of the ground at each column, or None where the grid holds no air.
@@ -25,7 +25,7 @@ class Model(NamedTuple):
     def depth(self) -> np.ndarray:
         """How far each node is under the ground; zero in the air."""
         top = self.grid.z[0] if self.surface is None else self.surface
-        return np.broadcast_to(np.maximum(self.grid.z[:, None] - top, 0), self.grid.shape)
+        return np.broadcast_to(np.maximum(per_row(self.grid.z, self.grid.ndim) - top, 0), self.grid.shape)
 
     def holds(self, grid: Grid) -> np.ndarray:
         """Which nodes of another grid lie within this model's."""
@@ -48,5 +48,5 @@ def resample(field: np.ndarray, old: tuple[np.ndarray, ...], new: tuple[np.ndarr
 
 def fill_air(field: np.ndarray) -> np.ndarray:
     """NaN at the top of each column replaced by the first value beneath."""
-    first = np.isfinite(field).argmax(axis=0)
-    return np.where(np.arange(len(field))[:, None] < first, field[first, np.arange(field.shape[1])], field)
+    first = np.isfinite(field).argmax(axis=0, keepdims=True)
+    return np.where(per_row(np.arange(len(field)), field.ndim) < first, np.take_along_axis(field, first, 0), field)

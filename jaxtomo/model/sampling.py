@@ -1,6 +1,7 @@
 """Values between nodes."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
@@ -64,6 +65,6 @@ def derivative(field: Array, axis: int) -> Array:
     return jnp.moveaxis((steps[1:] + steps[:-1]) / 2, 0, axis)
 
 
-def norm(dz: Array, dx: Array) -> Array:
+def norm(*parts: Array) -> Array:
     """The length of a vector, with a derivative of zero, not NaN, where it vanishes."""
-    return jnp.sqrt(dz * dz + dx * dx + 2.0**-100) - 2.0**-50
+    return jnp.sqrt(reduce(jnp.add, (part * part for part in parts)) + 2.0**-100) - 2.0**-50
