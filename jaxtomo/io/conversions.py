@@ -1,5 +1,6 @@
 """From the columns of a file to known names, SI units and z down."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -26,13 +27,27 @@ def renamed(table: Table, given: Collection[str] | None) -> tuple[Table, dict[st
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{table.path}: two columns stand for '{twice[0]}'")
     units, words = {name: table.units[name] for name in table.as_given}, {}
+    columns = dict(zip(names, table.columns.values(), strict=True))
     for name, each, old in zip(names, found, table.columns, strict=True):
         if each is not None:
             words[name] = each.word
             # A column that is renamed keeps the unit in its header.
             if unit := each.unit or stated_unit(old, name):
                 units[name] = unit
-    return replace(table, columns=dict(zip(names, table.columns.values(), strict=True)), units=units), words
+            if (cells := _with_one_unit(columns[name], KINDS[name])) and units.setdefault(name, cells[1]) == cells[1]:
+                columns[name] = cells[0]
+    return replace(table, columns=columns, units=units), words
+
+
+def _with_one_unit(values: np.ndarray, kind: str) -> tuple[np.ndarray, str] | None:
+    """The numbers and the unit of cells such as ``12.5 ms``, if all have the same."""
+    if values.dtype != object:
+        return None
+    cells = [re.fullmatch(r"([-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?) ?(\D.{0,20})", str(cell)) for cell in values]
+    units = {cell[2] if cell else "" for cell in cells}
+    if len(units) != 1 or (unit := spelt(units.pop())) not in UNITS[kind]:
+        return None
+    return np.array([float(cell[1].replace(",", ".")) for cell in cells if cell]), unit
 
 
 def in_si(table: Table, names: Collection[str], reading: Reading, say: Say) -> Table:

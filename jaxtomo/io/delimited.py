@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxtomo.errors import InputError
-from jaxtomo.io.headers import COMMENT, ONLY_NUMBERS, are_units, header_line, header_names
+from jaxtomo.io.headers import COMMENT, ONLY_NUMBERS, are_units, header_line, header_names, with_unit
 from jaxtomo.io.limits import require_memory
 from jaxtomo.io.names import is_label, likely_names
 from jaxtomo.io.reading import Say
@@ -53,7 +53,7 @@ def parse_table(text: str, path: Path, named: bool = False, say: Say = lambda _:
     )
     under = cells(lines[rows[0]].lstrip("# "))
     if header is not None and len(rows) > 1 and are_units(under, names):
-        names = [f"{n} [{u.strip('[]() ')}]" if u.strip("- ") else n for n, u in zip(names, under, strict=True)]
+        names = [with_unit(name, unit.strip("[]() ")) for name, unit in zip(names, under, strict=True)]
         rows = rows[1:]
     elif named and len(first) != len(names) and any(map(str.strip, names[len(first) :] + first[len(names) :])):
         names = [""] * len(first)
@@ -165,7 +165,7 @@ def columns_of(
 
 
 def _numbers_or_text(cells: list[str]) -> np.ndarray:
-    plain = "\0".join(cells).translate(str.maketrans(",\u2212Dd", ".-ee")).split("\0")
+    plain = "\0".join(cells).translate(str.maketrans(",\u2212Dd\uff0e\uff0d", ".-ee.-")).split("\0")
     with contextlib.suppress(ValueError):
         return np.fromiter(map(float, plain), float, len(cells))
     return np.array([cell.strip() for cell in cells], object)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 from jaxtomo.io.names import SURE, Name, grouped, meaning
-from jaxtomo.io.units import is_unit
+from jaxtomo.io.units import is_unit, spelt, split_unit
 
 # A spreadsheet's error in the first column is no comment.
 COMMENT = re.compile(r"\s*(?:```|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")
@@ -82,3 +82,9 @@ def are_units(cells: list[str], names: list[str]) -> bool:
     """Whether the row under the header gives the units of its columns."""
     filled = [cell.strip("[]() ") for cell in cells if cell.strip("- ")]
     return len(cells) == len(names) and all(map(is_unit, filled))
+
+
+def with_unit(name: str, unit: str) -> str:
+    """A name with its unit from the row of units, unless it states the same one itself."""
+    repeated = spelt(unit) in (spelt(own) for _, own in split_unit(name))
+    return name if repeated or not unit.strip("- ") else f"{name} [{unit}]"

@@ -1,6 +1,7 @@
 """The names of columns, as methods know them and as pickers and spreadsheets write them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -98,6 +99,7 @@ def meaning(header: str) -> Name | None:
     """The name and the unit in a header such as ``Travel Time (ms)``, ``x_shot`` or ``FB, ms``; None if unknown."""
     if header in KINDS:
         return Name(header, None, _ALIASES[header][1], header)
+    header = unicodedata.normalize("NFKC", header)
     for text, stated in ((header, ""), *split_unit(header)):
         word = text.lower() if text.lower() in KINDS else re.sub(r"[\s_.:#-]", "", text.lower())
         if word not in _ALIASES:

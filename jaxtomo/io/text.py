@@ -63,7 +63,9 @@ def number(cell: str, path: Path, line: int, name: str) -> float:
         value = float(cell)
     except ValueError:
         problem = f"'{cell[:40]}' is not a number" if cell.strip() else "the value is missing"
-        raise InputError(f"{path}, line {line}: {name}: {problem}") from None
+        grouped = re.fullmatch(r"-?\d{1,3}(?:[,.'\s]\d{3})+(?:[.,]\d*)?", cell.strip())
+        hint = "; save it without grouped thousands" if grouped else ""
+        raise InputError(f"{path}, line {line}: {name}: {problem}{hint}") from None
     if not math.isfinite(value):
         raise InputError(f"{path}, line {line}: {name}: '{cell}' is not finite")
     return value

@@ -1,12 +1,16 @@
 import csv
+import os
 
 import numpy as np
 import pytest
 
 import jaxtomo as jt
+from jaxtomo.config.files import to_toml
 from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.public import FILES
 from jaxtomo.io.table import write_table
+from jaxtomo.io.text import write_text
+from jaxtomo.runs.configs import read_config
 
 SGT = "3 # points\n#x y\n0 10\n1 10.5\n2 11\n2 # picks\n#s g t\n1 2 0.001\n1 3 0.002\n"
 CSV = "sx,sz,rx,rz,t\n0,-10,1,-10.5,0.001\n0,-10,2,-11,0.002\n"
@@ -142,3 +146,10 @@ def test_a_garbled_row_of_an_sgt_file_is_no_comment(tmp_path):
     assert len(read(tmp_path, "Surveyed 2020 06 01\n" + SGT.replace("2 # picks", "Line 4\n2 # picks"))) == 2
     with pytest.raises(jt.InputError, match="line 10.*more picks"):
         read(tmp_path, SGT.replace("1 3", "l1l1 3 0.002\n1 3"))
+
+
+def test_a_latin_1_file_name_survives_a_stored_config(tmp_path):
+    name = str(tmp_path / os.fsdecode(b"s\xfcd 5%.csv"))
+    write_text(tmp_path / "c.toml", to_toml({"title": os.fsdecode(b"s\xfcd"), "data": {"file": name}}, tmp_path))
+    config = read_config(tmp_path / "c.toml")
+    assert (config.title, config.data.file) == ("süd", name)
