@@ -19,7 +19,7 @@ def group_limits(root: str = "") -> list[int]:
             _, controllers, name = entry.split(":", 2)
             if not controllers or "memory" in controllers.split(","):
                 parts = name.split("/")
-                groups |= {"/".join(parts[: k + 1]) for k in range(len(parts))}
+                groups |= {"/".join(parts[: k + 1]).rstrip("/") for k in range(len(parts))}
     limits = []
     for group in groups:
         for file in (f"{group}/memory.max", f"/memory{group}/memory.limit_in_bytes"):

@@ -65,7 +65,7 @@ def in_si(table: Table, names: Collection[str], reading: Reading, say: Say) -> T
             columns[name] = to_si(table.gappy(name) if may_be_air else table.numbers(name), factor)
             converted.setdefault(unit, []).append(name)
     say_converted(converted, say)
-    table = replace(table, columns=columns, units=units)
+    table = replace(table, columns=columns, units=units, defaults={})
     if relative:
         say("err is in percent of each time.")
         table = replace(table, columns=columns | {"err": table.numbers("err") / 100 * abs(table.numbers("t"))})

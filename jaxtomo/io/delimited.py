@@ -108,10 +108,12 @@ def table_of(path: Path, names: Sequence[str], columns: list[np.ndarray], lines:
 
 
 def _separator(header: str | None, rows: list[str]) -> str | None:
-    if header is not None and (marks := [m for m in SEPARATORS if m and m in header and m in rows[-1]]):
+    """Judged by the row with most numbers, since a row of units or a note may be among the first."""
+    row = max(reversed(rows), key=lambda line: len(re.findall(r"\d[\d.]*", line[:2000])))
+    if header is not None and (marks := [m for m in SEPARATORS if m and m in header and m in row]):
         return marks[0]
-    marks = [mark for mark in SEPARATORS if mark and mark in rows[-1]]
-    return None if not marks or marks[0] == "," and re.search(r"\d +[-+]?\d", rows[-1]) else marks[0]
+    marks = [mark for mark in SEPARATORS if mark and mark in row]
+    return None if not marks or marks[0] == "," and re.search(r"\d +[-+]?\d", row) else marks[0]
 
 
 def _split(

@@ -100,13 +100,14 @@ def meaning(header: str) -> Name | None:
     if header in KINDS:
         return Name(header, None, _ALIASES[header][1], header)
     header = unicodedata.normalize("NFKC", header)
-    for text, stated in ((header, ""), *split_unit(header)):
+    # The longest name comes first, for "Geo Elev m" is no "Geo" in metres of elevation.
+    for text, stated in ((header, ""), *reversed(split_unit(header))):
         word = text.lower() if text.lower() in KINDS else re.sub(r"[\s_.:#-]", "", text.lower())
         if word not in _ALIASES:
             continue
         (name, rank), unit = _ALIASES[word], spelt(stated)
         if name in STATIONS.values() and kind_of(unit) == "length":
-            name = name[0] + "x"
+            name = name[0] + ("x" if points_up(stated) is None else "z")
         if name in ("z", "sz", "rz") and points_up(stated) and "depth" not in word:
             name = name[:-1] + "elev"
         elif name.endswith("elev") and points_up(stated) is False:

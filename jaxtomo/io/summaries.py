@@ -23,6 +23,7 @@ _WORD = re.compile(rf"(?i)\b(?:{_TOTALS}|{_OTHERS})\b")
 # A subtotal is named for its group, as in "Shot 3 Total", and a mean may be named for its column.
 _LABEL = re.compile(rf"(?i)(?:.{{1,40}} )?(?:{_TOTALS}|{_OTHERS})\b(?: .{{1,30}})?[ .:=]*")
 _TOTAL = re.compile(rf"(?i)(?:{_TOTALS})[ .:=]*")
+_SUBTOTAL = re.compile(rf"(?i)(?:.{{1,40}} )?(?:{_TOTALS})[ .:=]*")
 _LETTER = re.compile(r"[^\W\d_eE]")
 # Only so many rows above one are added up to see whether it is their sum.
 MOST_CHECKED = 20_000
@@ -76,10 +77,14 @@ def _notes_at_end(lines: list[str], rows: list[int], cells: Cells) -> list[int]:
 def _labelled(lines: list[str], rows: list[int], cells: Cells) -> list[int]:
     """The rows with a label such as "Total". A station or a picker may have that name too, so it takes more."""
     suspects = [k for k in rows if _LETTER.search(lines[k]) and _WORD.search(lines[k])]
-    if not suspects or not (plain := sorted(set(rows) - set(suspects))):
+    if not suspects:
         return []
     split = {k: [cell.strip() for cell in cells(lines[k])] for k in suspects}
     labels = {k: label for k, row in split.items() if (label := next(filter(_LABEL.fullmatch, row), None))}
+    if len(labels) == len(rows):
+        # Where every row has such a label, the first row's is a name.
+        labels = {k: label for k, label in labels.items() if label != labels[rows[0]]}
+    plain = sorted(set(rows) - set(labels))
     usual, counts, found = cells(lines[plain[0]]), Counter(labels.values()), [-1]
     for k, label in labels.items():
         row, place = split[k], split[k].index(label)
@@ -92,13 +97,15 @@ def _labelled(lines: list[str], rows: list[int], cells: Cells) -> list[int]:
             above = [m for m in plain if m < k]
             since = max(m for m in found if m < max(above, default=0))
             blocks = (above, [m for m in above if m > since])
-            if any(len(block) > 1 and _sums_up(row, [cells(lines[m]) for m in block]) for block in blocks):
+            # The subtotal of a group of one row repeats it, and so may a second pick by someone called Max.
+            fewest = 1 if _SUBTOTAL.fullmatch(label) else 2
+            if any(len(block) >= fewest and _sums_up(row, [cells(lines[m]) for m in block]) for block in blocks):
                 found.append(k)
     return found[1:]
 
 
 def _statistics(values: np.ndarray) -> list[float]:
-    spread = [values.std(), values.std(ddof=1), np.ptp(values), np.sqrt(np.mean(values**2))]
+    spread = [values.std(), values.std(ddof=int(len(values) > 1)), np.ptp(values), np.sqrt(np.mean(values**2))]
     return [values.sum(), values.mean(), np.median(values), values.min(), values.max(), len(values), *spread]
 
 

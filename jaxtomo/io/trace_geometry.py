@@ -69,7 +69,7 @@ def _understood(headers: Headers, numbers: np.ndarray, sorting: int) -> tuple[np
     apart, notes = np.linalg.norm(s - r, axis=1), []
     wrong = abs(abs(offsets) - apart) > 1 + 0.02 * apart
     given, empty, names = (s, r, ("source", "receiver")) if s.any() else (r, s, ("receiver", "source"))
-    one_sided = wrong.any() and not empty.any() and _varies(given)
+    one_sided = wrong.any() and not empty.any() and (_varies(given) or given.any() and np.ptp(offsets) > 0)
     if not _varies(np.r_[s, r]) and _varies(middle):
         half = offsets[:, None] / 2 * _heading(middle)
         s[:], r[:] = middle - half, middle + half

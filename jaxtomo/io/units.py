@@ -1,6 +1,7 @@
 """The one table of units, and the ways in which files spell them."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def split_unit(header: str) -> list[tuple[str, str]]:
 
     What stands in brackets is given whether or not it is a known unit.
     """
-    header = header.strip()
+    header = unicodedata.normalize("NFKC", header).strip()
     if len(header) > 80:
         return []
     if bracket := re.fullmatch(r"(.+?)[\s_,]*[\[({<]([^\[({<]*)[\])}>]", header):

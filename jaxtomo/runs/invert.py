@@ -12,7 +12,7 @@ import jax
 from jaxtomo.config.files import identity, input_files, keys_of
 from jaxtomo.errors import InputError
 from jaxtomo.io.checkpoint import Checkpoint, require_same
-from jaxtomo.io.models import model_of
+from jaxtomo.io.models import line_array, model_of
 from jaxtomo.io.run_folder import CHECKPOINT, RunFolder
 from jaxtomo.io.table import Table
 from jaxtomo.methods.schedule import INTERRUPTED
@@ -66,6 +66,7 @@ def invert(
 
     inverted, given = inversion.run(checkpoint), given_data_file(request.table)
     arrays, keys = model_arrays(setup.methods[0].shown(inverted.model)), keys_of(setup.config)
+    arrays |= line_array(setup.methods[0].table.line)
     stored_keys = with_given_data(keys, given)
     try:
         if inverted.reason == INTERRUPTED:

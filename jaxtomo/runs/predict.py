@@ -9,7 +9,7 @@ from jaxtomo.errors import InputError
 from jaxtomo.io.run_folder import spare
 from jaxtomo.io.table import write_table
 from jaxtomo.methods.catalog import default_method, named
-from jaxtomo.methods.setting import given_model, read_data
+from jaxtomo.methods.setting import model_on_map, read_data
 from jaxtomo.report.text import duration
 from jaxtomo.runs.notes import say
 
@@ -18,7 +18,8 @@ def predict(model_file: Path, picks_file: Path, out: Path, config: Config) -> No
     """Write the picks with the model's predictions beside them."""
     spare(out, model_file, picks_file)
     only_keys(config, "predict", FILE_KEYS)
-    model, table = given_model(model_file, config), read_data(picks_file, config.data, say)
+    model, line = model_on_map(model_file, config, say)
+    table = read_data(picks_file, config.data, say, line)
     try:
         columns = named(default_method(table)).predict(model, table, config, say)
     except InputError as error:

@@ -164,7 +164,7 @@ def test_stations_with_names_on_the_map_through_a_config(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("stations", "message"),
     [
-        ("id,x\n1,0\n3,5\n", "line 3: receiver '2' is not in s.csv"),
+        ("id,x\n1,0\n3,5\n", "line 4: shot '2' is not in s.csv"),
         ("id,x\n1,0\n2,5\n1,7\n", "line 4: station 1 has another position on line 2"),
         ("id,x,y\n1,0,100\n2,5,101\n", "has y but no elevation"),
         ("id,where\n1,0\n2,5\n", "needs the columns id, x"),
