@@ -1,6 +1,7 @@
-"""Smooth fields from few coefficients: ``rows @ coefficients @ columns.T``."""
+"""Smooth fields from few coefficients: one matrix is applied along each axis."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +14,30 @@ class Basis(NamedTuple):
 
     rows: Any
     columns: Any
+    #: Along y, on a 3-D grid.
+    sections: Any = None
+
+    @classmethod
+    def of(cls, matrices: Iterable[np.ndarray]) -> "Basis":
+        """From a matrix ``[node, coefficient]`` for each axis, in the order of the grid's."""
+        rows, *sections, columns = matrices
+        return cls(rows, columns, *sections)
+
+    @property
+    def matrices(self) -> list[Any]:
+        """Those of ``of``."""
+        return [matrix for matrix in (self.rows, self.sections, self.columns) if matrix is not None]
 
     def shape(self, grid: Grid) -> tuple[int, ...]:
         """The shape of its coefficients."""
-        return grid.shape if self.rows is None else (self.rows.shape[1], self.columns.shape[1])
+        return tuple(matrix.shape[1] for matrix in self.matrices) or grid.shape
 
     def expand(self, coefficients: Any) -> Any:
-        """The field ``[z, x]``."""
-        return coefficients if self.rows is None else self.rows @ coefficients @ self.columns.T
+        """The field on the grid."""
+        if self.rows is None:
+            return coefficients
+        field = (self.rows @ coefficients.reshape(len(coefficients), -1)).reshape(-1, *coefficients.shape[1:])
+        return (field if self.sections is None else self.sections @ field) @ self.columns.T
 
 
 def smoother(grid: Grid, widths: tuple[float, ...]) -> Basis:
@@ -33,7 +50,7 @@ def smoother(grid: Grid, widths: tuple[float, ...]) -> Basis:
         values[values < 1e-8] = 0
         return values / np.linalg.norm(values, axis=1, keepdims=True)
 
-    return Basis(*(along(n, w / d) for n, w, d in zip(grid.shape, widths, grid.spacing, strict=True)))
+    return Basis.of(along(n, w / d) for n, w, d in zip(grid.shape, grid.per_axis(widths), grid.spacing, strict=True))
 
 
 def splines(grid: Grid, knots: tuple[float, ...], smoothing: float = 0.0) -> Basis:
@@ -50,7 +67,7 @@ def splines(grid: Grid, knots: tuple[float, ...], smoothing: float = 0.0) -> Bas
             values = kernel / kernel.sum(1, keepdims=True) @ values
         return values
 
-    return Basis(*(along(*axis) for axis in zip(grid.shape, grid.spacing, knots, strict=True)))
+    return Basis.of(along(*axis) for axis in zip(grid.shape, grid.spacing, grid.per_axis(knots), strict=True))
 
 
 def cubic_spline(u: np.ndarray) -> np.ndarray:

@@ -22,6 +22,9 @@ class Grid:
 
     A single ``spacing`` or ``origin`` holds for every axis. A grid is static under ``jax.jit``.
 
+    A 3-D grid may be turned about its first column by ``rotation`` degrees, from the map's x towards its y. Points
+    are still given on the map, and ``nodes`` lie on it; ``y`` and ``x`` are then where they were before the turn.
+
     >>> Grid((3, 5), spacing=(10, 20), origin=(0, 100)).x
     array([100., 120., 140., 160., 180.])
     """
@@ -29,8 +32,11 @@ class Grid:
     shape: tuple[int, ...]
     spacing: tuple[float, ...]
     origin: tuple[float, ...]
+    rotation: float
 
-    def __init__(self, shape: Sequence[int], spacing: float | Lengths, origin: float | Lengths = 0.0) -> None:
+    def __init__(
+        self, shape: Sequence[int], spacing: float | Lengths, origin: float | Lengths = 0.0, rotation: float = 0.0
+    ) -> None:
         if np.ndim(shape) != 1 or len(shape) == 0 or any(n != int(n) or n < 2 for n in shape):
             raise InputError(f"shape must give at least 2 nodes for each axis, got {shape}")
         object.__setattr__(self, "shape", tuple(int(n) for n in shape))
@@ -38,6 +44,13 @@ class Grid:
         object.__setattr__(self, "origin", _per_axis("origin", origin, len(shape)))
         if min(self.spacing) <= 0:
             raise InputError(f"spacing must be positive, got {spacing}")
+        if not math.isfinite(rotation) or rotation and len(shape) != 3:
+            raise InputError(f"rotation must be finite, and needs a grid with the axes (z, y, x), got {rotation}")
+        object.__setattr__(self, "rotation", float(rotation))
+
+    def __repr__(self) -> str:
+        turn = f", rotation={self.rotation}" if self.rotation else ""
+        return f"Grid(shape={self.shape}, spacing={self.spacing}, origin={self.origin}{turn})"
 
     @property
     def ndim(self) -> int:
@@ -76,9 +89,17 @@ class Grid:
         """The length of each axis."""
         return tuple((n - 1) * d for n, d in zip(self.shape, self.spacing, strict=True))
 
+    def per_axis(self, lengths: Lengths) -> tuple[float, ...]:
+        """``lengths_along`` the axes of this grid."""
+        return lengths_along(self.ndim, lengths)
+
     def nodes(self) -> np.ndarray:
         """The coordinates of every node, ``[*shape, ndim]``."""
-        return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1)
+        return self.place(np.moveaxis(np.indices(self.shape), 0, -1))
+
+    def place(self, index: Any) -> np.ndarray:
+        """The points at fractional indices ``[..., ndim]``: the inverse of ``locate``, in float64."""
+        return self.origin + turned(np.asarray(index, np.float64) * self.spacing, self.rotation)
 
     def locate(self, points: Any) -> Any:
         """The fractional indices of points ``[..., ndim]``.
@@ -86,12 +107,30 @@ class Grid:
         Points that are not traced are converted in float64, so that map coordinates survive float32.
         """
         if isinstance(points, jax.core.Tracer):
-            return (points - np.asarray(self.origin, points.dtype)) / np.asarray(self.spacing, points.dtype)
-        return (np.asarray(points, np.float64) - self.origin) / self.spacing
+            offsets: Any = points - np.asarray(self.origin, points.dtype)
+        else:
+            offsets = np.asarray(points, np.float64) - self.origin
+        return turned(offsets, -self.rotation) / np.asarray(self.spacing, offsets.dtype)
 
     def holds(self, index: Any) -> Any:
         """Whether each fractional index ``[..., ndim]`` lies on the grid."""
         return ((index >= -EDGE) & (index <= np.asarray(self.shape) - 1 + EDGE)).all(-1)
+
+
+def turned(vectors: Any, degrees: float) -> Any:
+    """Vectors ``(z, y, x)`` turned about the vertical, from x towards y."""
+    if not degrees:
+        return vectors
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    # Not a product of matrices, which a GPU would round to three digits.
+    return (vectors[..., None] * np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]], vectors.dtype)).sum(-2)
+
+
+def lengths_along(ndim: int, lengths: Lengths) -> tuple[float, ...]:
+    """One length for each of so many axes. In 3-D, a pair is the vertical length and that of both y and x."""
+    if len(lengths) not in (2, ndim):
+        raise InputError(f"{list(lengths)} has {len(lengths)} lengths, but the grid has {ndim} axes")
+    return (lengths[0], *[lengths[1]] * (ndim - 1)) if len(lengths) == 2 else tuple(lengths)
 
 
 def axis_names(ndim: int) -> tuple[str, ...]:
@@ -108,10 +147,10 @@ def spelled(point: Lengths) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in zip(axis_names(len(point)), point, strict=True))
 
 
-def covering(low: Sequence[float], high: Sequence[float], spacing: Sequence[float]) -> Grid:
+def covering(low: Sequence[float], high: Sequence[float], spacing: Sequence[float], rotation: float = 0.0) -> Grid:
     """The smallest grid of a given spacing that starts at ``low`` and reaches ``high``."""
     shape = [max(2, math.ceil((b - a) / d - 1e-6) + 1) for a, b, d in zip(low, high, spacing, strict=True)]
-    return Grid(shape, spacing, low)
+    return Grid(shape, spacing, low, rotation)
 
 
 def _per_axis(name: str, value: float | Lengths, ndim: int) -> tuple[float, ...]:

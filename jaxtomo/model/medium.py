@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxtomo.errors import InputError
 from jaxtomo.model.anisotropy import each, speed
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.surface import below_ground, per_row
@@ -33,7 +34,24 @@ class Model(NamedTuple):
 
     def on(self, grid: Grid) -> Any:
         """The medium interpolated linearly to another grid; the edges extend outwards."""
+        if grid.ndim != self.grid.ndim:
+            raise InputError(f"a {self.grid.ndim}-D model cannot be interpolated to a {grid.ndim}-D grid")
+        if self.grid.rotation or grid.rotation:
+            return each(lambda field: values_at(field, self.grid.locate(grid.nodes())), self.medium)
         return each(lambda field: resample(field, self.grid.axes, grid.axes), self.medium)
+
+    def ground_at(self, points: np.ndarray) -> np.ndarray:
+        """The z of the ground above or under points ``[..., ndim]``."""
+        if self.surface is None:
+            return np.full(points.shape[:-1], self.grid.z[0])
+        return values_at(self.surface, self.grid.locate(points)[..., 1:])
+
+
+def values_at(field: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """A field at fractional indices ``[..., ndim]``, in NumPy and float64. Its edges extend outwards."""
+    from scipy.ndimage import map_coordinates
+
+    return map_coordinates(np.asarray(field, np.float64), np.moveaxis(index, -1, 0), order=1, mode="nearest")
 
 
 def resample(field: np.ndarray, old: tuple[np.ndarray, ...], new: tuple[np.ndarray, ...]) -> np.ndarray:

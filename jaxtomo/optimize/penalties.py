@@ -23,7 +23,7 @@ def tikhonov(field: Array, grid: Grid, order: int = 1, lengths: Sequence[float] 
         raise InputError(f"order must be 0, 1 or 2, got {order!r}")
     if order == 0:
         return field.ravel() / field.size**0.5
-    lengths = [grid.extent[0]] * grid.ndim if lengths is None else lengths
+    lengths = [grid.extent[0]] * grid.ndim if lengths is None else grid.per_axis(lengths)
     parts = [jnp.diff(field, order, axis) * (lengths[axis] / d) ** order for axis, d in enumerate(grid.spacing)]
     return jnp.concatenate([part.ravel() for part in parts]) / field.size**0.5
 
@@ -38,6 +38,8 @@ def shaping(coefficients: Sequence[Array]) -> Array:
 
 def laplacian(field: Array, grid: Grid, lengths: Sequence[float]) -> Array:
     """Like ``tikhonov`` of order 2, but the second derivatives are summed before they are squared."""
-    (down, across), (dz, dx) = lengths, grid.spacing
-    total = jnp.diff(field, 2, 0)[:, 1:-1] * (down / dz) ** 2 + jnp.diff(field, 2, 1)[1:-1] * (across / dx) ** 2
+    total = jnp.zeros(())
+    for axis, (length, step) in enumerate(zip(grid.per_axis(lengths), grid.spacing, strict=True)):
+        inner = tuple(slice(None) if other == axis else slice(1, -1) for other in range(grid.ndim))
+        total += jnp.diff(field, 2, axis)[inner] * (length / step) ** 2
     return total.ravel() / field.size**0.5

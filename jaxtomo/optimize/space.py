@@ -61,15 +61,15 @@ class ModelSpace(NamedTuple):
         """The models around a starting velocity.
 
         Args:
-            start: velocity in m/s, ``[z, x]`` or one number.
+            start: velocity in m/s, an array on the grid or one number.
             grid: its nodes.
-            scales: for each term ``(z, x)`` in metres: a smoother's widths, or the distances between
-                spline knots. With none, every node is a parameter.
+            scales: for each term a length along each axis, in metres: a smoother's widths, or the distances between
+                spline knots. In 3-D the second of a pair holds for y and x. With none, every node is a parameter.
             basis: ``"smoothers"``, ``"splines"`` or ``"nodes"``.
             gains: the weight of each term, by default 1.
             smoothing: the width in metres of a Gaussian that smooths the splines.
             bounds: the least and greatest velocity; by default a tenth and ten times the start's.
-            fixed: a mask ``[z, x]`` of the nodes that keep their starting value.
+            fixed: a mask of the nodes that keep their starting value.
             surface: the depth of the ground at each column. Smoothing then follows it.
             structure: an image ``[z, x]`` and a length in metres over which to smooth along its reflectors.
         """
@@ -90,8 +90,8 @@ class ModelSpace(NamedTuple):
         lines = None
         if structure is not None:
             image, length = structure
-            if np.shape(image) != grid.shape or not length > 0:
-                raise InputError(f"structure must be an image of shape {grid.shape} and a positive length")
+            if np.shape(image) != grid.shape or grid.ndim != 2 or not length > 0:
+                raise InputError(f"structure must be a 2-D image of shape {grid.shape} and a positive length")
             lines = streamlines(structure_tensor(image, grid, max(length / 5, *grid.spacing)), grid, length)
         return cls(
             grid,
@@ -110,7 +110,7 @@ class ModelSpace(NamedTuple):
         return [np.zeros(basis.shape(self.grid), jnp.result_type(float)) for basis in self.bases]
 
     def change(self, coefficients: Sequence[Array]) -> Array:
-        """The sum of the terms, ``[z, x]``, with z counted down from the ground."""
+        """The sum of the terms, with z counted down from the ground."""
         total = jnp.zeros(self.grid.shape)
         for k, (basis, term) in enumerate(zip(self.bases, coefficients, strict=True)):
             total += self.gains[k] * basis.expand(jnp.where(self.active[k] > 0, term, lax.stop_gradient(term)))
@@ -124,7 +124,7 @@ class ModelSpace(NamedTuple):
         return change if self.lines is None else smooth_along(change, self.lines)
 
     def velocity(self, coefficients: Sequence[Array]) -> Array:
-        """The model ``[z, x]`` in m/s."""
+        """The model on the grid, in m/s."""
         change = self.spread(coefficients)
         low, span = self.limits[0], self.limits[1] - self.limits[0]
         share = jnp.clip((jnp.log(self.start) - low) / span, INSET, 1 - INSET)

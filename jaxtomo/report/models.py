@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from jaxtomo.model.anisotropy import speed
-from jaxtomo.model.bases import smoother
+from jaxtomo.model.bases import Basis, smoother
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
 from jaxtomo.report.page import Plot, canvas, plot
@@ -62,9 +62,9 @@ def vertical_sign(model: Model) -> int:
 
 def opacity(grid: Grid, coverage: np.ndarray) -> np.ndarray:
     """Opaque where rays pass within a few cells, fading to ``FADED`` where none does."""
-    rows, columns = smoother(grid, tuple(1.5 * step for step in grid.spacing))
-    rows, columns = rows / rows.sum(1, keepdims=True), columns / columns.sum(1, keepdims=True)
-    smooth = rows @ (rows.T @ coverage @ columns) @ columns.T
+    gaussians = smoother(grid, tuple(1.5 * step for step in grid.spacing)).matrices
+    means = [matrix / matrix.sum(1, keepdims=True) for matrix in gaussians]
+    smooth = Basis.of(means).expand(Basis.of(matrix.T for matrix in means).expand(coverage))
     return FADED + (1 - FADED) * np.clip(smooth / (0.5 * min(grid.spacing)), 0, 1)
 
 
