@@ -3,6 +3,7 @@
 import os
 import sys
 from contextlib import suppress
+from functools import cache
 
 
 def machine_memory() -> int:
@@ -11,6 +12,7 @@ def machine_memory() -> int:
     return min([physical, *group_limits(), *_left_by_ulimit()])
 
 
+@cache
 def group_limits(root: str = "") -> list[int]:
     """The limits of this process's control group and of those above it, in version 1 or 2."""
     groups = {""}

@@ -158,6 +158,11 @@ def columns_of(
     numeric = ["\n".join(cells) for cells, values in zip(raw, columns, strict=True) if values.dtype != object]
     firsts = ([text.count("\n", 0, at) for text in numeric if (at := text.find(mark)) >= 0] for mark in ",.")
     comma, point = (min(min(rows), len(lines) - 1) if rows else None for rows in firsts)
+    if comma is not None and comma == point:
+        raise InputError(
+            f"{path}, line {lines[comma]}: has both a comma and a point in its numbers; "
+            "save it with one decimal mark, and without grouped thousands"
+        )
     if comma is not None and point is not None:
         raise InputError(
             f"{path}, line {lines[comma]}: has a comma in a number, and line {lines[point]} a point; either could "

@@ -90,7 +90,7 @@ def _labelled(lines: list[str], rows: list[int], cells: Cells) -> list[int]:
         row, place = split[k], split[k].index(label)
         leads = not _numbers(row[:place])
         among_numbers = _numbers(usual[place : place + 1]) == 1
-        last_total = k > plain[-1] and counts[label] == 1 and _TOTAL.fullmatch(label) is not None
+        last_total = k > plain[-1] and counts[label] <= 2 and _TOTAL.fullmatch(label) is not None
         if among_numbers or leads and (last_total or _numbers(row) < _numbers(usual) and counts[label] < len(plain)):
             found.append(k)
         elif leads and len(labels) * len(plain) <= 10 * MOST_CHECKED:

@@ -48,6 +48,8 @@ def assert_true_picks(table):
         "pick,shot,sx,selev,rx,relev,t_ms\n" + "".join(f"{k},7,{row}\n" for k, row in enumerate(ROWS.split())),
         "Shot Depth,sx,Shot Elevation,rx,relev,t_ms\n2,0,102,10,101,12.5\n2,0,102,20,102,25\n0,30,103,20,102,11.5\n",
         PLAIN + ROWS + "Total,,,,49\n",
+        "who," + PLAIN + "".join(f"Ann,{row}\n" for row in ROWS.split()) + "Total,30,303,50,305,49\n" * 2,
+        "sx,Shot (m asl),rx,Geophone (m asl),t_ms\n" + ROWS,
         PLAIN + ROWS + "\nMean:,101,16.7,101.7,16.3\nMax,103,20,102,25\nExported on 1 May by the field crew\n",
         "who," + PLAIN + "".join(f"Max,{row}\n" for row in ROWS.split()) + "Average,10,101,16.67,101.67,16.33\n",
         "line,"

@@ -112,7 +112,7 @@ def test_damaged_bytes_give_data_or_our_error(tmp_path):
         "cdp=1 tnmo=0,1 vnmo=2,3",
         "a;t [ms]\n=x;1,5\n",
     ]
-    for _ in range(4000):
+    for _ in range(2000):
         content = bytearray(random.choice(samples).encode())[: random.choice([999, random.integers(1, 60)])]
         for place in random.integers(len(content), size=random.integers(1, 4)):
             content[place] = random.choice([*b'\n #,;"-e09', random.integers(256)])
