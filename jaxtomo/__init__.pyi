@@ -35,6 +35,7 @@ from .optimize.penalties import tikhonov as tikhonov
 from .optimize.space import ModelSpace as ModelSpace
 from .rays.tracing import trace_rays as trace_rays
 from .runs.invert import invert as invert
+from .runs.pick import pick as pick
 from .runs.picks import read_picks as read_picks
 from .runs.problem import Problem as Problem
 from .runs.problem import problem as problem

@@ -1,4 +1,4 @@
-"""SEG-Y and Seismic Unix files, written byte by byte from the standard and not by the package."""
+"""SEG-Y, Seismic Unix and SEG-2 files, written byte by byte from their standards and not by the package."""
 
 import struct
 
@@ -35,4 +35,28 @@ def write(path, traces, order=">", binary=(), text="C 1", between=b"", extra=b""
     usual = [(3217, "H", 2000), (3221, "H", len(traces[0]) % 2**16), (3225, "H", 5), (3501, "B", 1)]
     head = stanza(text) + packed(3600, order, [*usual, *binary])[3200:]
     path.write_bytes(body if path.suffix == ".su" else head + between + body + after)
+    return path
+
+
+def seg2_strings(strings, order):
+    raw = b""
+    for keyword, value in strings.items():
+        text = f"{keyword} {value}".encode("latin-1") + b"\0"
+        raw += struct.pack(order + "H", len(text) + 2) + text
+    return (raw + bytes(2)).ljust(-(-(len(raw) + 2) // 4) * 4, b"\0")
+
+
+def write_seg2(path, traces, order="<", code=4, file_strings=None, **strings):
+    """Traces are rows of numbers, or pairs of a count and bytes. A string that is a list has a value for each."""
+    strings = {"SAMPLE_INTERVAL": 0.00025} | strings
+    text, blocks = seg2_strings(file_strings or {}, order), []
+    for k, trace in enumerate(traces):
+        if not isinstance(trace, tuple):
+            trace = len(trace), np.asarray(trace).astype(order + {1: "i2", 2: "i4", 4: "f4", 5: "f8"}[code]).tobytes()
+        own = seg2_strings({name: v[k] if np.ndim(v) else v for name, v in strings.items()}, order)
+        fixed = struct.pack(order + "2H2IB19x", 0x4422, 32 + len(own), len(trace[1]), trace[0], code)
+        blocks.append(fixed + own + trace[1])
+    pointers = 32 + 4 * len(blocks) + len(text) + np.cumsum([0, *map(len, blocks[:-1])])
+    head = struct.pack(order + "4H6B18x", 0x3A55, 1, 4 * len(blocks), len(blocks), 1, 0, 0, 1, 10, 0)
+    path.write_bytes(head + pointers.astype(order + "u4").tobytes() + text + b"".join(blocks))
     return path

@@ -16,6 +16,7 @@ from jaxtomo.cli import (
     info,
     invert,
     migrate,
+    pick,
     predict,
     process,
     redatum,
@@ -26,7 +27,7 @@ from jaxtomo.cli import (
 from jaxtomo.cli.common import printing
 from jaxtomo.errors import InputError
 
-COMMANDS = (demo, invert, run, sweep, predict, check_gradient, info, convert, migrate, redatum, shots)
+COMMANDS = (demo, pick, invert, run, sweep, predict, check_gradient, info, convert, migrate, redatum, shots)
 
 
 def command_line() -> None:

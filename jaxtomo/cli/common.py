@@ -61,11 +61,11 @@ def config_of(args: Namespace, **keys: Any) -> "Config":
     return read_config(args.config, args.set) if "config" in args else make_config(keys, args.set)
 
 
-def invert_into_folder(args: Namespace, **keys: Any) -> None:
+def invert_into_folder(args: Namespace, data: Any = None, /, **keys: Any) -> None:
     """Hand the command's config and folder to ``jaxtomo.invert``."""
     from jaxtomo.runs.invert import invert
 
-    invert(config=config_of(args, **keys), out=args.out, overwrite=args.overwrite, resume=args.resume)
+    invert(data, config=config_of(args, **keys), out=args.out, overwrite=args.overwrite, resume=args.resume)
 
 
 class _Printer(logging.Handler):

@@ -1,6 +1,7 @@
 """``jaxtomo convert``."""
 
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 from jaxtomo.cli.common import (
@@ -10,17 +11,12 @@ from jaxtomo.cli.common import (
 
 
 def add_to(commands: Any) -> None:
-    command(
-        commands,
-        "convert",
-        "write picks or a model in another format",
-        _run,
-        file="the file to read",
-        out="the file to write",
-    )
+    parser = command(commands, "convert", "write picks, a model or records in another format", _run)
+    parser.add_argument("files", nargs="+", metavar="file", help="the file to read; or records, or their folder")
+    parser.add_argument("out", type=Path, help="the file to write")
 
 
 def _run(args: Namespace) -> None:
     from jaxtomo.runs.files import convert
 
-    convert(args.file, args.out, config_of(args))
+    convert(args.files, args.out, config_of(args))

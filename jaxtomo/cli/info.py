@@ -10,10 +10,13 @@ from jaxtomo.cli.common import (
 
 
 def add_to(commands: Any) -> None:
-    command(commands, "info", "say what is understood of a file", _run, file="picks, a model or traces")
+    parser = command(commands, "info", "say what is understood of a file", _run)
+    parser.add_argument(
+        "files", nargs="+", metavar="file", help="picks, a model or traces; or records, or their folder"
+    )
 
 
 def _run(args: Namespace) -> None:
     from jaxtomo.runs.files import info
 
-    info(args.file, config_of(args))
+    info(args.files, config_of(args))

@@ -26,6 +26,7 @@ PATHS = (
     ("data", "file"),
     ("data", "shots"),
     ("data", "receivers"),
+    ("data", "geometry"),
     ("start", "model"),
     ("start", "layers"),
     ("model", "sea_floor"),

@@ -21,13 +21,10 @@ Lengths = Annotated[
     BeforeValidator(lambda value: [value, value] if isinstance(value, int | float) else value),
 ]
 VELOCITY_KEYS = tuple(f"data.{key}" for key in ("cmp_spacing", "velocity_unit", "one_way", "samples", "time_step"))
-#: The keys that say how to read a table or traces.
-READING_KEYS = tuple(
-    f"data.{key}"
-    for key in ("columns", "time_unit", "length_unit", "vertical", "sheet", "shots", "receivers", "sample_format")
-)
-#: Of those, the ones that apply to traces.
+#: The keys that say how to read traces; shot records that are to be picked; and those or a table.
 TRACE_KEYS = ("data.length_unit", "data.sample_format")
+RECORD_KEYS = (*TRACE_KEYS, *(f"data.{key}" for key in ("geometry", "shots", "receivers", "vertical", "start_time")))
+READING_KEYS = ("data.columns", "data.time_unit", "data.sheet", *RECORD_KEYS)
 #: Those that say how to read any file.
 FILE_KEYS = (*READING_KEYS, *VELOCITY_KEYS, "model_file", "wavefront.surface_velocity")
 
@@ -79,6 +76,8 @@ class Data(Section):
     time_step: Positive | None = None
     shots: str | None = None
     receivers: str | None = None
+    geometry: str | None = None
+    start_time: float | None = None
     sample_format: Literal["ibm", "ieee"] | None = None
 
 

@@ -150,7 +150,7 @@ def warn_of_idle_keys(table: Table, words: Mapping[str, str], reading: Reading, 
         "time_unit": ("times", kinds & {"time", "slope", "curvature"}),
         "velocity_unit": ("velocities", "velocity" in kinds),
         "vertical": ("column z, sz or rz", placed or {"z", "sz", "rz"} & set(words)),
-        "sample_format": ("traces", False),
+        **dict.fromkeys(("sample_format", "geometry", "start_time"), ("traces", False)),
     }
     for key, (what, applies) in idle.items():
         agrees = key == "vertical" and reading.vertical == "elevation" and any(name.endswith("elev") for name in words)

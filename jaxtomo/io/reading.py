@@ -23,6 +23,8 @@ class Reading(NamedTuple):
     shots: str | None = None
     receivers: str | None = None
     sample_format: str | None = None
+    geometry: str | None = None
+    start_time: float | None = None
     #: The line on the map that the data share with a model or with other data.
     line: Line | None = None
 

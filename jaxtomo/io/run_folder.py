@@ -20,6 +20,8 @@ UNFINISHED = ".unfinished"
 CHECKPOINT = "checkpoint.npz"
 #: A run keeps data that came from memory under one of these names, so that its config can repeat it.
 GIVEN = ("given-data.csv", "given-data.sgt", "given-data.npz")
+#: The picks that a run made itself: on records, or in a true model.
+PICKS = "picks.csv"
 # Beside these, a run writes its figures and the tables of joined methods.
 OUTPUTS = (
     "summary.json",
@@ -28,7 +30,8 @@ OUTPUTS = (
     "history.csv",
     "config.toml",
     "report.html",
-    "picks.csv",
+    PICKS,
+    "picks.html",
     "true_model.npz",
     "image.npz",
     "image.sgy",
@@ -113,7 +116,7 @@ def read_columns(path: Path) -> dict[str, np.ndarray]:
     try:
         header, *rows = csv.reader(io.StringIO(read_bytes(path).decode()))
         columns = zip(header, zip(*rows, strict=True), strict=True)
-        return {_as_typed(name): _column(name, cells) for name, cells in columns}
+        return {as_typed(name): _column(name, cells) for name, cells in columns}
     except InputError:
         raise
     except (ValueError, csv.Error) as error:
@@ -124,10 +127,10 @@ def _column(name: str, cells: tuple[str, ...]) -> np.ndarray:
     if not any(re.match(r"0\d", cell) for cell in cells):  # a label such as 007 stays text
         with contextlib.suppress(ValueError):
             return np.array(cells, float).astype(_KINDS.get(name, float))
-    return np.array([_as_typed(cell) for cell in cells], object)
+    return np.array([as_typed(cell) for cell in cells], object)
 
 
-def _as_typed(text: str) -> str:
+def as_typed(text: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from running it."""
     return re.sub(r"(?:^|(?<=[,;\t\r\n]))'(?=\s*[-=+@])", "", text)
 

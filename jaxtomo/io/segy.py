@@ -1,4 +1,4 @@
-"""Reading SEG-Y and Seismic Unix files. Headers are read at once, and samples as they are asked for."""
+"""Reading SEG-Y, Seismic Unix and SEG-2 files. Headers are read at once, and samples as they are asked for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from jaxtomo.errors import InputError
+from jaxtomo.io import seg2_strings
+from jaxtomo.io.seg2 import is_seg2, read_seg2
 from jaxtomo.io.segy_layout import TraceLayout, layout_of
 from jaxtomo.io.segy_traces import Headers, live_traces, read_headers, read_samples, stated_unit, with_true_format
 from jaxtomo.io.trace_geometry import Geometry
@@ -17,7 +19,7 @@ from jaxtomo.model.line import Line
 
 @dataclass(frozen=True)
 class SeismicFile:
-    """A SEG-Y or Seismic Unix file of either byte order. Open it with ``SeismicFile.open``.
+    """A SEG-Y, Seismic Unix or SEG-2 file of either byte order. Open it with ``SeismicFile.open``.
 
     Every array has a row for each trace, in the file's order. ``live`` says which of them are data.
     """
@@ -28,7 +30,7 @@ class SeismicFile:
     delays: np.ndarray
     #: What is left out, how the headers contradict themselves, and what was believed.
     warnings: tuple[str, ...]
-    #: The textual header.
+    #: The textual header; of SEG-2, the strings of the file and of its first trace.
     text: str
     _geometry: Geometry
     #: From the numbers of traces, counted from 0, to their samples.
@@ -44,6 +46,8 @@ class SeismicFile:
         that of floats of four bytes. Each overrules the headers.
         """
         path = Path(path)
+        if is_seg2(path):
+            return cls._of_seg2(path, length_unit, sample_format)
         layout = layout_of(path)
         unit, unit_notes = _length_unit(layout, length_unit)
         headers = read_headers(path, layout, unit)
@@ -62,6 +66,24 @@ class SeismicFile:
             layout.header.text if layout.header else "",
             geometry,
             partial(read_samples, path, layout),
+        )
+
+    @classmethod
+    def _of_seg2(cls, path: Path, length_unit: str | None, sample_format: str | None) -> "SeismicFile":
+        record = read_seg2(path)
+        live, notes = seg2_strings.live_traces(record)
+        believed = live if live.any() else ~live
+        starts, geometry = seg2_strings.start_times(record), seg2_strings.geometry(record, live, length_unit)
+        notes += ["data.sample_format is not used, since SEG-2 has no IBM floats"] * (sample_format is not None)
+        start = starts[believed][0]
+        return cls(
+            path,
+            start + seg2_strings.sample_interval(record, believed) * np.arange(record.samples),
+            np.where(live, starts - start, 0.0),
+            tuple(f"{path.name}: {note}." for note in [*notes, *geometry.notes]),
+            seg2_strings.text(record),
+            geometry,
+            record.read,
         )
 
     def __len__(self) -> int:
@@ -93,6 +115,11 @@ class SeismicFile:
 def ends_on(file: SeismicFile, shared: Line | None) -> tuple[np.ndarray, np.ndarray, str | None, Line]:
     """``file.ends()`` on the line of a model or of other data, if there is one; and the line that was used."""
     return file._geometry.on_line(file.path, shared)
+
+
+def geometry_of(file: SeismicFile) -> Geometry:
+    """The ends of a file's traces on the map, whether or not they lie on a line."""
+    return file._geometry
 
 
 def _length_unit(layout: TraceLayout, given: str | None) -> tuple[str, list[str]]:

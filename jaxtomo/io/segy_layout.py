@@ -13,6 +13,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from jaxtomo.errors import InputError
+from jaxtomo.io.seg2 import is_seg2
 from jaxtomo.io.signatures import refuse_unread
 from jaxtomo.io.text import read_bytes
 
@@ -94,8 +95,8 @@ class TraceLayout(NamedTuple):
 
 
 def holds_traces(path: Path) -> bool:
-    """Whether a file is SEG-Y or Seismic Unix, by its name or else by its content."""
-    if path.suffix.lower() in SUFFIXES:
+    """Whether a file is SEG-Y, Seismic Unix or SEG-2, by its name or else by its content."""
+    if path.suffix.lower() in SUFFIXES or is_seg2(path):
         return True
     if path.suffix.lower() in (".bin", ".raw", ".rsf", ".npz", ".nc") or bytes(4) not in read_bytes(path, FILE_HEADER):
         return False

@@ -1,6 +1,6 @@
 """Writing SEG-Y revision 1: big-endian IEEE floats, in metres."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -39,10 +39,12 @@ def write_traces(path: str | Path, sources: Any, receivers: Any, t: Any, traces:
     (sz, sx), (rz, rx) = sources.T, receivers.T
     heights = {Field.SourceSurfaceElevation: -sz, Field.ReceiverGroupElevation: -rz}
     lengths = {Field.SourceX: sx, Field.GroupX: rx, Field.CDP_X: (sx + rx) / 2}
-    headers = _scaled(heights, Field.ElevationScalar) | _scaled(lengths, Field.SourceGroupScalar)
+    headers = scaled(heights, Field.ElevationScalar) | scaled(lengths, Field.SourceGroupScalar)
     shot = np.cumsum(np.r_[1, np.diff(sx) != 0])
     headers |= {Field.offset: rx - sx, Field.FieldRecord: shot, Field.DelayRecordingTime: 1e3 * t[0]}
-    _write(Path(path), np.asarray(traces), round(step), headers, ["TRACES IN TWO-WAY TIME"])
+    write_segy(
+        Path(path), [np.asarray(traces)], (len(sources), len(t)), round(step), headers, ["TRACES IN TWO-WAY TIME"]
+    )
 
 
 def write_section(path: Path, field: np.ndarray, grid: Grid, what: str, say: Say = lambda _: None) -> None:
@@ -58,14 +60,15 @@ def write_section(path: Path, field: np.ndarray, grid: Grid, what: str, say: Say
         say(f"The sample interval of {path.name} is {step} in {unit.lower()}, as its text header says.")
     if z0 != round(z0):
         say(f"The delay word of {path.name} is {round(z0)} m; its text header has the exact top, {z0:g} m.")
-    headers = _scaled({Field.CDP_X: grid.x, Field.SourceX: grid.x, Field.GroupX: grid.x}, Field.SourceGroupScalar)
+    headers = scaled({Field.CDP_X: grid.x, Field.SourceX: grid.x, Field.GroupX: grid.x}, Field.SourceGroupScalar)
     headers |= {Field.CDP: np.arange(len(grid.x)) + 1, Field.DelayRecordingTime: z0}
     axes = zip(("Z0", "X0", "DZ", "DX"), (*grid.origin, *grid.spacing), strict=True)
     lines = [what.upper(), f"THE SAMPLE INTERVAL IS DEPTH IN {unit}, AND THE DELAY IN M. EXACTLY, IN METRES:"]
-    _write(path, field.T, step, headers, lines + [f"{name}={value!r}" for name, value in axes])
+    lines += [f"{name}={value!r}" for name, value in axes]
+    write_segy(path, [field.T], field.T.shape, step, headers, lines)
 
 
-def _scaled(words: dict[int, np.ndarray], scalar: int) -> dict[int, Any]:
+def scaled(words: dict[int, np.ndarray], scalar: int) -> dict[int, Any]:
     """With the finest scalar that four bytes allow."""
     largest = max(abs(values).max() for values in words.values())
     if not largest < 2**31:
@@ -74,8 +77,17 @@ def _scaled(words: dict[int, np.ndarray], scalar: int) -> dict[int, Any]:
     return {word: factor * values for word, values in words.items()} | {scalar: -factor if factor > 1 else 1}
 
 
-def _write(path: Path, traces: np.ndarray, step: int, headers: dict[int, Any], lines: Sequence[str]) -> None:
-    count, samples = traces.shape
+def write_segy(
+    path: Path,
+    blocks: Iterable[np.ndarray],
+    shape: tuple[int, ...],
+    step: int,
+    headers: dict[int, Any],
+    lines: Sequence[str],
+    more: Mapping[int, bytes] | None = None,
+) -> None:
+    """Blocks of traces that add up to ``shape``. ``more`` is for the binary header, by the first byte of each part."""
+    count, samples = shape
     if samples > LARGEST_WORD:
         raise InputError(f"{path}: SEG-Y holds at most {LARGEST_WORD} samples per trace, not {samples}")
     spec = segyio.spec()
@@ -83,8 +95,13 @@ def _write(path: Path, traces: np.ndarray, step: int, headers: dict[int, Any], l
     headers |= {Field.TRACE_SAMPLE_COUNT: samples, Field.TRACE_SAMPLE_INTERVAL: step, Field.CoordinateUnits: 1}
     headers |= {Field.TRACE_SEQUENCE_LINE: np.arange(count) + 1, Field.TraceIdentificationCode: 1}
     words = np.stack([np.broadcast_to(np.round(values), count) for values in headers.values()], axis=1).astype(int)
-    with replacing(path) as partial, segyio.create(str(partial), spec) as file:
-        file.text[0] = segyio.tools.create_text_header(dict(enumerate(["WRITTEN BY JAXTOMO", *lines], 1)))
-        file.bin.update(hdt=step, dto=step, mfeet=1, rev=1, trflag=1, ntrpr=0, nart=0)
-        file.trace = np.ascontiguousarray(traces, np.float32)
-        file.header = [dict(zip(headers, row, strict=True)) for row in words.tolist()]
+    with replacing(path) as partial:
+        with segyio.create(str(partial), spec) as file:
+            file.text[0] = segyio.tools.create_text_header(dict(enumerate(["WRITTEN BY JAXTOMO", *lines], 1)))
+            file.bin.update(hdt=step, dto=step, mfeet=1, rev=1, trflag=1, ntrpr=0, nart=0)
+            file.trace = (trace for block in blocks for trace in np.ascontiguousarray(block, np.float32))
+            file.header = (dict(zip(headers, row.tolist(), strict=True)) for row in words)
+        with partial.open("rb+") as written:
+            for byte, content in (more or {}).items():
+                written.seek(byte - 1)
+                written.write(content)

@@ -1,4 +1,4 @@
-"""Formats that are known by their first bytes, and are not read."""
+"""Formats that are known by their first bytes, and are not read as tables or models."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from jaxtomo.errors import InputError
 
 _UNREAD = {
-    rb"U:[\x00-\x09]\x00|:U\x00[\x00-\x09]": "a SEG-2 record, which is not read yet; export it as SEG-Y",
+    rb"U:[\x00-\x09]\x00|:U\x00[\x00-\x09]": "a SEG-2 record, and neither a table nor a model",
     rb"\d{6}[DRQM][ \x00][ -~]{12}[\x07\x08].|\d{6}[DRQM][ \x00][ -~]{12}.[\x07\x08]": (
         "miniSEED, which is not read; export it as SEG-Y"
     ),

@@ -1,8 +1,9 @@
 """Tables of picks, and writing them."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -125,6 +126,7 @@ class Table:
     def name_unread(self, read: Iterable[str], say: Callable[[str], None]) -> None:
         """Tell of the columns that a method does not use, in case one is misspelt."""
         used = {*read, "s_east", "s_north", "r_east", "r_north", "t_given", "shot", "receiver", "tmin", "tmax"}
+        used |= {"file", "channel", "edited"}
         if unread := [name for name in self.columns if name.lower() not in used]:
             say(f"Columns not used, but kept in predicted.csv: {', '.join(unread)}.")
 
@@ -146,6 +148,13 @@ class Table:
 
 def write_table(path: Path, columns: Mapping[str, np.ndarray], separator: str = ",") -> None:
     """Write CSV. Numbers keep every digit, and text that a spreadsheet would run as a formula stays text."""
+    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8", errors="replace") as file:
+        header = row_texts({name: np.array([name], object) for name in columns}, separator)
+        file.writelines(row + "\n" for row in chain(header, row_texts(columns, separator)))
+
+
+def row_texts(columns: Mapping[str, np.ndarray], separator: str = ",") -> Iterator[str]:
+    """The rows as ``write_table`` writes them."""
     marks = re.compile(f'[,;\\t|"\\r\\n{separator}]|^$' if separator == " " else '[,;\\t|"\\r\\n]')
 
     def text(cell: object) -> str:
@@ -156,11 +165,9 @@ def write_table(path: Path, columns: Mapping[str, np.ndarray], separator: str = 
     def cells(values: np.ndarray) -> Iterable[str]:
         return map(text, values) if values.dtype.kind in "OU" else map(str, _numbers(values))
 
-    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8", errors="replace") as file:
-        file.write(separator.join(map(text, columns)) + "\n")
-        for start in range(0, len(next(iter(columns.values()))), ROWS_PER_WRITE):
-            block = (cells(np.asarray(values)[start : start + ROWS_PER_WRITE]) for values in columns.values())
-            file.writelines(separator.join(row) + "\n" for row in zip(*block, strict=True))
+    for start in range(0, len(next(iter(columns.values()))), ROWS_PER_WRITE):
+        block = (cells(np.asarray(values)[start : start + ROWS_PER_WRITE]) for values in columns.values())
+        yield from map(separator.join, zip(*block, strict=True))
 
 
 def _numbers(values: np.ndarray) -> list[object]:

@@ -12,6 +12,7 @@ from jaxtomo.io.text import write_text
 from jaxtomo.methods.schedule import Stage
 from jaxtomo.optimize.derivatives import dot_test, taylor_test
 from jaxtomo.report.trust import taylor_plot
+from jaxtomo.runs.from_records import with_picks
 from jaxtomo.runs.notes import say
 from jaxtomo.runs.objective import Objective
 from jaxtomo.runs.setup import Request, set_up
@@ -25,7 +26,8 @@ def check_gradient(config: Config, picture: Path) -> bool:
     if picture.suffix.lower() != ".png":
         raise InputError(f"{picture}: --out must name a .png file")
     with jax.enable_x64():
-        objective, random = Objective(set_up(Request(config), say)), np.random.default_rng(0)
+        request, _ = with_picks(Request(config), None, say)
+        objective, random = Objective(set_up(request, say)), np.random.default_rng(0)
         first = objective.first()
         coefficients = [OFFSET * random.standard_normal(term.shape) for term in first.coefficients]
         params, inputs, _ = objective.begin(first._replace(coefficients=coefficients), Stage("check", 1.0, 0))

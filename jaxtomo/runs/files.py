@@ -1,5 +1,6 @@
 """The commands on one file of any kind: info and convert."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from jaxtomo.methods.setting import read_data, warn_of_keys
 from jaxtomo.methods.shots import opened_traces
 from jaxtomo.report.text import duration, positions, span
 from jaxtomo.runs.notes import say
+from jaxtomo.runs.record_files import are_records, convert_records, describe_records
 
 
 def _holds_only_traces(path: Path, config: Config) -> bool:
@@ -53,10 +55,13 @@ def _warn_of_model_keys(config: Config, why: str) -> None:
     warn_unused([f"model_file.{key}" for key in config.model_file.model_dump(exclude_none=True)], why, say)
 
 
-def info(name: str, config: Config) -> None:
+def info(names: Sequence[str], config: Config) -> None:
     """Say what a file holds, as the other commands would understand it."""
     only_keys(config, "info", FILE_KEYS)
-    if _holds_only_traces(path := locate(name), config):
+    path, *others = map(locate, names)
+    if are_records([path, *others], config):
+        describe_records([path, *others], config)
+    elif _holds_only_traces(path, config):
         _traces(path, config)
     elif isinstance(found := _opened(path, config), dict):
         _model(path, found)
@@ -73,10 +78,14 @@ def info(name: str, config: Config) -> None:
             named(method).describe(found, config, say)
 
 
-def convert(name: str, out: Path, config: Config) -> None:
-    """Write the same picks or model in the format of another name."""
+def convert(names: Sequence[str], out: Path, config: Config) -> None:
+    """Write the same picks, model or records in the format of another name."""
     only_keys(config, "convert", FILE_KEYS)
-    spare(out, path := locate(name))
+    path, *others = map(locate, names)
+    spare(out, path, *others)
+    if are_records([path, *others], config):
+        convert_records([path, *others], out, config)
+        return
     if _holds_only_traces(path, config):
         raise InputError(
             f"{path}: holds traces, which are not converted; if it is a model, set model_file.spacing=[dz,dx]"

@@ -13,9 +13,10 @@ from jaxtomo.config.files import identity, input_files, keys_of
 from jaxtomo.errors import InputError
 from jaxtomo.io.checkpoint import Checkpoint, require_same
 from jaxtomo.io.models import line_array, model_of
-from jaxtomo.io.run_folder import CHECKPOINT, RunFolder
+from jaxtomo.io.run_folder import CHECKPOINT, PICKS, RunFolder
 from jaxtomo.io.table import Table
 from jaxtomo.methods.schedule import INTERRUPTED
+from jaxtomo.runs.from_records import add_records, with_picks
 from jaxtomo.runs.inversion import Inversion
 from jaxtomo.runs.notes import Notes, say
 from jaxtomo.runs.publish import completed, publish, report_files
@@ -37,7 +38,8 @@ def invert(
 
     Args:
         picks: a path, a dict of columns such as ``read_picks`` gives, or a DataFrame. It may be left out if the
-            config names its own ``data.file`` or has a ``synthetic`` table.
+            config names its own ``data.file`` or has a ``synthetic`` table. Shot records, as a file, a folder or
+            a list of files, are picked first, unless the method takes traces.
         method: a name such as ``"first-break"``; by default the one that suits the data. Or your own objective,
             ``function(medium, grid, data)``, which returns residuals over their errors. If it has an argument
             ``surface`` it is given the ground too.
@@ -56,6 +58,7 @@ def invert(
         raise InputError("resume: needs out, the folder of the run to go on with")
     path, writes = Path(out or ""), out is not None and jax.process_index() == 0
     folder = RunFolder(path, overwrite, input_files(request.config), resume) if writes else None
+    request, picking = with_picks(request, None if out is None else path / PICKS, notes)
     setup = set_up(request, notes)
     inversion, same = Inversion(setup, notes), identity(setup.config) | _identity_of(request.table)
     checkpoint = Checkpoint(path / CHECKPOINT, same, resume, writes)
@@ -64,7 +67,8 @@ def invert(
         say(f"{path}: is finished already.")
         return load_run(path)
 
-    inverted, given = inversion.run(checkpoint), given_data_file(request.table)
+    given = given_data_file(request.table) if picking is None else picking.files(PICKS)
+    inverted = inversion.run(checkpoint)
     arrays, keys = model_arrays(setup.methods[0].shown(inverted.model)), keys_of(setup.config)
     arrays |= line_array(setup.methods[0].table.line)
     stored_keys = with_given_data(keys, given)
@@ -78,6 +82,8 @@ def invert(
         publish(folder, stored_keys, {**model_files(arrays, inverted.history), **given}, None)
         raise KeyboardInterrupt(f"the best model so far is {path / 'model.npz'}; go on with --resume") from None
 
+    if picking is not None:
+        add_records(outcome, picking)
     arrays |= outcome.arrays
     report = report_files(stored_keys, outcome.findings, outcome.plots, notes.lines)
     files = {**model_files(arrays, inverted.history), **given, **outcome.files, **report}

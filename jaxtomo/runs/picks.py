@@ -12,6 +12,7 @@ from jaxtomo.config.keys import READING_KEYS, VELOCITY_KEYS, Config
 from jaxtomo.errors import InputError
 from jaxtomo.io.columns import standardized
 from jaxtomo.io.public import locate
+from jaxtomo.io.reading import Say
 from jaxtomo.io.table import Table
 from jaxtomo.methods.catalog import default_method, named
 from jaxtomo.methods.setting import read_data, reading_of, start_line
@@ -54,7 +55,7 @@ def read_picks(path: str | os.PathLike[str], config: Any = None) -> dict[str, np
     return Columns({name: values.copy() for name, values in table.columns.items()}, table)
 
 
-def given_table(picks: Any, config: Config) -> tuple[Table, Config]:
+def given_table(picks: Any, config: Config, say: Say = say) -> tuple[Table, Config]:
     """A dict of columns or a DataFrame as a table in SI units, and the config without the keys that converted it."""
     if not (isinstance(picks, Mapping) or hasattr(picks, "columns")):
         raise InputError(f"picks: must be a path, a dict of columns or a DataFrame, got {type(picks).__name__}")
@@ -95,7 +96,7 @@ def _column(name: Any, given: Any) -> np.ndarray:
 
 def _with_what_was_read(table: Table, read: Table) -> Table:
     """With the file's positions and the shape of its section, unless the user's edits have outdated them."""
-    table = replace(table, path=Path(read.path.name), line=read.line)
+    table = replace(table, path=Path(read.path.name), line=read.line or table.line)
     if read.positions is not None and table.has("sx", "rx"):
         surveyed = np.isin(np.concatenate(table.ends()) @ (1, 1j), read.positions @ (1, 1j)).all()
         return replace(table, positions=read.positions, topography=read.topography) if surveyed else table

@@ -11,6 +11,7 @@ from jaxtomo.config.files import keys_of
 from jaxtomo.methods.schedule import Stage
 from jaxtomo.optimize.driver import on_host
 from jaxtomo.optimize.losses import half_square
+from jaxtomo.runs.from_records import with_picks
 from jaxtomo.runs.notes import say
 from jaxtomo.runs.objective import Inputs, Objective, Standing
 from jaxtomo.runs.setup import Request, set_up
@@ -72,7 +73,8 @@ def problem(picks: Any = None, method: str | Callable[..., Any] | None = None, c
     The arguments are those of ``invert``. Where that would search for the weight of the regularisation, this takes
     1, at which the default penalty is a Gaussian prior; ``regularization.weight`` sets another.
     """
-    objective = Objective(set_up(Request.of(picks, method, config), say))
+    request, _ = with_picks(Request.of(picks, method, config), None, say)
+    objective = Objective(set_up(request, say))
     return Problem(objective, objective.first())
 
 

@@ -40,6 +40,8 @@ class Request(NamedTuple):
     config: Config
     table: Table | None = None
     function: Callable[..., Any] | None = None
+    #: Several files of records, which are yet to be picked.
+    records: tuple[Path, ...] = ()
 
     @classmethod
     def of(cls, picks: Any, method: Any, config: Any) -> "Request":
@@ -51,6 +53,8 @@ class Request(NamedTuple):
         to_toml(keys_of(config))  # what cannot be stored is refused now, and not after the inversion
         if isinstance(picks, list | tuple) and len(picks) == 1:
             picks = picks[0]
+        if isinstance(picks, list | tuple) and picks and all(isinstance(each, str | os.PathLike) for each in picks):
+            return cls(config, None, function, tuple(Path(each).expanduser() for each in picks))
         if isinstance(picks, str | os.PathLike):
             file = os.fspath(picks)
             file = file if file.startswith(PREFIX) else os.path.realpath(os.path.expanduser(file))
