@@ -14,10 +14,11 @@ Count = Annotated[int, Field(gt=0)]
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 Parameter = Literal["vp0", "epsilon", "delta", "tilt", "vnmo", "vhor"]
 Example = Literal["weathered", "folded", "tilted", "anomaly", "syncline", "thrust", "salt", "marmousi", "marmousi-vti"]
-#: ``[z, x]``, or one number for both.
+Point = Annotated[list[float], Field(min_length=2, max_length=3)]
+#: ``[z, x]``, ``[z, y, x]`` or one number for all. In 3-D, the second of a pair holds for both y and x.
 Lengths = Annotated[
     list[Positive],
-    Field(min_length=2, max_length=2),
+    Field(min_length=2, max_length=3),
     BeforeValidator(lambda value: [value, value] if isinstance(value, int | float) else value),
 ]
 VELOCITY_KEYS = tuple(f"data.{key}" for key in ("cmp_spacing", "velocity_unit", "one_way", "samples", "time_step"))
@@ -26,7 +27,7 @@ TRACE_KEYS = ("data.length_unit", "data.sample_format")
 RECORD_KEYS = (*TRACE_KEYS, *(f"data.{key}" for key in ("geometry", "shots", "receivers", "vertical", "start_time")))
 READING_KEYS = ("data.columns", "data.time_unit", "data.sheet", *RECORD_KEYS)
 #: Those that say how to read any file.
-FILE_KEYS = (*READING_KEYS, *VELOCITY_KEYS, "model_file", "wavefront.surface_velocity")
+FILE_KEYS = (*READING_KEYS, *VELOCITY_KEYS, "model_file", "wavefront.surface_velocity", "grid.dimensions")
 
 
 class Section(BaseModel):
@@ -84,14 +85,17 @@ class Data(Section):
 class GridKeys(Section):
     spacing: Lengths | None = None
     z: Range | None = None
+    y: Range | None = None
     x: Range | None = None
+    dimensions: Literal[2, 3] | None = None
+    rotation: Annotated[float, Field(ge=-360, le=360)] | None = None
     order: Literal[1, 2] | None = None
 
 
 class ModelFile(Section):
-    shape: Annotated[list[Annotated[int, Field(ge=2)]], Field(min_length=2, max_length=2)] | None = None
+    shape: Annotated[list[Annotated[int, Field(ge=2)]], Field(min_length=2, max_length=3)] | None = None
     spacing: Lengths | None = None
-    origin: Range | None = None
+    origin: Point | None = None
     dtype: Literal["<f4", ">f4", "<f8", ">f8"] | None = None
     fastest: Literal["z", "x"] | None = None
     velocity_unit: Literal["m/s", "km/s", "ft/s"] | None = None
@@ -117,6 +121,7 @@ class Start(Section):
 
 class Box(Section):
     z: Range | None = None
+    y: Range | None = None
     x: Range | None = None
 
 
@@ -161,7 +166,7 @@ class Optimizer(Section):
 
 
 class MigrationKeys(Section):
-    spacing: Lengths | None = None
+    spacing: Annotated[Lengths, Field(max_length=2)] | None = None
     offsets: Count | None = None
     aperture: Positive | None = None
     angle: Annotated[float, Field(gt=0, le=90)] | None = None
@@ -175,7 +180,7 @@ class MigrationKeys(Section):
 class Trust(Section):
     coverage: bool | None = None
     checkerboard: Lengths | None = None
-    points: list[Range] | None = None
+    points: list[Point] | None = None
     uncertainty: bool | None = None
     samples: Annotated[int, Field(ge=2)] | None = None
     products: Count | None = None

@@ -1,4 +1,4 @@
-"""From the columns of a file to those that methods read: known names, SI units, z down, and x along the line."""
+"""From the columns of a file to those that methods read: known names, SI units, z down, and x along a line."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxtomo.io.conversions import in_si, renamed, upright, warn_of_idle_keys
 from jaxtomo.io.names import likely_names
-from jaxtomo.io.on_map import on_the_line
+from jaxtomo.io.on_map import placed
 from jaxtomo.io.plausible import warn_if_implausible
 from jaxtomo.io.reading import Reading, Say
 from jaxtomo.io.stations import with_stations
@@ -26,14 +26,16 @@ def standardized(table: Table, reading: Reading, say: Say) -> Table:
     if headers is None and table.is_unnamed and (reading.shots or reading.receivers):
         headers = likely_names(list(table.columns.values()), numbered=True)
         say(f"{table.path.name} has no header, so its columns are taken as {', '.join(headers)}.")
-    table, words = renamed(table, headers)
+    table, words = renamed(table, headers, reading, say)
     warn_of_idle_keys(table, words, reading, say)
     table = upright(in_si(table, words, reading, say), words, reading.vertical, say)
     table = _with_error(with_stations(table, reading, say), say)
     if table.line is None and reading.vertical is None:
         _advise_on_z(table, words, say)
+    if reading.dimensions == 3 and table.has("sx", "rx") and not (table.has("sy") or table.has("ry")):
+        table = replace(table, columns=table.columns | {name: np.zeros(len(table)) for name in ("sy", "ry")})
     if table.has("sx", "sy", "rx", "ry"):
-        table = on_the_line(table, reading.line, say)
+        table = placed(table, reading, say)
     elif (
         table.has("x", "y")
         and not table.holds_model

@@ -13,7 +13,7 @@ from jaxtomo.io.table import Table
 from jaxtomo.io.units import FEET, UNITS, factor_of, spelt, to_si
 
 
-def renamed(table: Table, given: Collection[str] | None) -> tuple[Table, dict[str, str]]:
+def renamed(table: Table, given: Collection[str] | None, reading: Reading, say: Say) -> tuple[Table, dict[str, str]]:
     """The table with known names and their ``units``; and for each such name, the word that its header used."""
     headers = list(table.columns if given is None else given)
     if len(headers) != len(table.columns):
@@ -31,8 +31,11 @@ def renamed(table: Table, given: Collection[str] | None) -> tuple[Table, dict[st
     for name, each, old in zip(names, found, table.columns, strict=True):
         if each is not None:
             words[name] = each.word
-            # A column that is renamed keeps the unit in its header.
-            if unit := each.unit or stated_unit(old, name):
+            # A column that is renamed keeps the unit in its header, unless a key corrects that too.
+            unit, key = each.unit or stated_unit(old, name), _unit_keys(reading).get(KINDS[name])
+            if given is not None and not each.unit and unit and key and key != unit:
+                say(f"Warning: {table.path.name}: {name} is taken in {key}, though its header '{old}' says {unit}.")
+            elif unit:
                 units[name] = unit
             if (cells := _with_one_unit(columns[name], KINDS[name])) and units.setdefault(name, cells[1]) == cells[1]:
                 columns[name] = cells[0]
@@ -78,10 +81,14 @@ def say_converted(converted: Mapping[str, list[str]], say: Say) -> None:
         say(f"Units: {'; '.join(f'{unit} for ' + ', '.join(names) for unit, names in converted.items())}; now SI.")
 
 
+def _unit_keys(reading: Reading) -> dict[str, str]:
+    given = {"length": reading.length_unit, "time": reading.time_unit, "velocity": reading.velocity_unit}
+    return {kind: spelt(unit) for kind, unit in given.items() if unit is not None}
+
+
 def _units_of(table: Table, names: list[str], reading: Reading) -> dict[str, str]:
     """A column's unit is its own, or else the one of its kind that a key, the title or the other columns give."""
-    given = {"length": reading.length_unit, "time": reading.time_unit, "velocity": reading.velocity_unit}
-    keys = {kind: spelt(unit) for kind, unit in given.items() if unit is not None}
+    keys = _unit_keys(reading)
     time, length = keys.get("time", "s"), keys.get("length", "m")
     derived = {"slope": f"{time}/{length}", "curvature": f"{time}/{length}2"}
     stated = {name: table.units[name] for name in names if name in table.units and UNITS[KINDS[name]]}
@@ -93,7 +100,10 @@ def _units_of(table: Table, names: list[str], reading: Reading) -> dict[str, str
         if unit := stated.get(name) or keys.get(kind) or table.defaults.get(kind) or shared:
             units[name] = unit
         if unit in UNITS[kind] and keys.get(kind, unit) != unit:
-            raise InputError(f"{table.path}: gives {name} in {unit}, but data.{kind}_unit is {keys[kind]}")
+            raise InputError(
+                f"{table.path}: gives {name} in {unit}, but data.{kind}_unit is {keys[kind]}. "
+                "If the header is wrong, name the columns in data.columns"
+            )
     return units
 
 

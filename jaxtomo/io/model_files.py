@@ -11,7 +11,16 @@ from jaxtomo.io import model_formats as formats
 from jaxtomo.io.inputs import read_picks
 from jaxtomo.io.model_formats import Layout
 from jaxtomo.io.model_units import Stated, rising, standard_arrays
-from jaxtomo.io.models import FORMAT_VERSION, grid_of, model_of, read_arrays, require_arrays, save_arrays, section_of
+from jaxtomo.io.models import (
+    FORMAT_VERSION,
+    axes_of,
+    grid_of,
+    model_of,
+    read_arrays,
+    require_arrays,
+    save_arrays,
+    section_of,
+)
 from jaxtomo.io.netcdf import read_netcdf, write_netcdf
 from jaxtomo.io.public import locate
 from jaxtomo.io.reading import Say, log, warn_unused
@@ -21,6 +30,7 @@ from jaxtomo.io.segy_model import read_segy
 from jaxtomo.io.segy_out import write_section
 from jaxtomo.io.table import Table
 from jaxtomo.io.text import read_bytes, write_text
+from jaxtomo.io.vtk import read_vtk, write_vtk
 from jaxtomo.io.workbook import is_workbook
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
@@ -46,12 +56,12 @@ def load_model(
 ) -> Model:
     """Read a model as ``(medium, grid, surface)``, ready for ``traveltimes``.
 
-    The file is ``.npz``, NetCDF, RSF, SEG-Y, a table ``x, z, v`` or raw binary. It needs ``v [z, x]``
-    in m/s and the evenly spaced axes ``z`` and ``x`` in metres. With ``vp0``, ``epsilon``, ``delta``
+    The file is ``.npz``, NetCDF, VTK, RSF, SEG-Y, a table ``x, z, v`` or raw binary. It needs ``v [z, x]``
+    or ``v [z, y, x]`` in m/s and those axes, evenly spaced and in metres. With ``vp0``, ``epsilon``, ``delta``
     and optionally ``tilt`` in place of ``v``, the medium is a ``TTI``. NaN at the top of a column is
     air. Without a ``surface`` array the ground lies midway between the last node of air and the next.
 
-    Raw binary needs ``shape`` and ``spacing`` as ``(z, x)``; its ``dtype`` is ``"<f4"`` and its
+    Raw binary needs ``shape`` and ``spacing`` for each axis; its ``dtype`` is ``"<f4"`` and its
     ``fastest`` axis ``"z"`` unless you say otherwise. SEG-Y from another program needs ``spacing``.
     ``velocity_unit``, such as ``"km/s"``, is for a file that does not state its own, and
     ``sample_format``, ``"ibm"`` or ``"ieee"``, for SEG-Y that states its own wrongly.
@@ -91,12 +101,12 @@ def read_fields(
 ) -> dict[str, np.ndarray]:
     """All the arrays of a file, in SI units. ``table`` is its content, if that is read already."""
     kind = model_format(path, layout)
-    if kind == ".vtk":
-        raise InputError(f"{path}: VTK is written for viewers, and not read")
     idle = [key for key, kinds in _NEEDED_BY.items() if getattr(layout, key) is not None and kind not in kinds]
     warn_unused([f"model_file.{key}" for key in idle], f"{path.name} says that itself, or has no need of it", say)
     if kind == ".nc":
         stated = read_netcdf(path)
+    elif kind == ".vtk":
+        stated = read_vtk(path, say)
     elif kind == ".rsf":
         stated = read_rsf(path, layout.velocity_unit, say)
     elif kind == ".sgy":
@@ -107,7 +117,8 @@ def read_fields(
         stated = formats.arrays_of_table(read_picks(path, say=say) if table is None else table)
     else:
         stated = {name: Stated(values) for name, values in read_arrays(path, ()).items()}
-    require_arrays(path, {name: each.values for name, each in stated.items()}, ("z", "x"))
+    found = {name: each.values for name, each in stated.items()}
+    require_arrays(path, found, axes_of(found))
     stated.pop("format_version", None)
     arrays = standard_arrays(path, stated, layout.velocity_unit, say)
     if kind == ".npz":
@@ -134,15 +145,18 @@ def write_fields(path: Path, arrays: dict[str, np.ndarray], field: str | None, s
     if field is not None and field not in planes:
         raise InputError(f"model_file.field: there is no array '{field}': {suggestion(field, planes)}")
     main = [field] if field else [name for name in _MEDIUM if name in planes] or list(planes)[:1]
-    single, axes = suffix in (*RAW, ".sgy", ".segy"), {"z": arrays["z"], "x": arrays["x"]}
+    single = suffix in (*RAW, ".sgy", ".segy")
+    axes = {name: arrays[name] for name in (*grid.names, "rotation", "pivot") if name in arrays}
+    if single and (grid.rotation or grid.ndim == 3 and suffix not in RAW):
+        raise InputError(f"{path}: cannot hold a {'turned' if grid.rotation else '3-D'} model; use .nc, .vtk or .rsf")
     if single and len(main) > 1:
         raise InputError(f"{path}: holds one field; choose one of {', '.join(main)} with model_file.field, or use .nc")
     kept = {name: planes[name] for name in main} if field or single or suffix == ".rsf" else planes
     if suffix in (".npz", ".nc"):
         kept = kept | axes if field else arrays
-        save_arrays(path, kept) if suffix == ".npz" else write_netcdf(path, kept, FORMAT_VERSION)
+        save_arrays(path, kept) if suffix == ".npz" else write_netcdf(path, kept, grid, FORMAT_VERSION)
     elif suffix in RAW:
-        write_text(path, kept[main[0]].T.astype("<f4").tobytes())
+        write_text(path, formats.by_columns(kept[main[0]]).astype("<f4").tobytes())
         layout = {"shape": grid.shape, "spacing": grid.spacing, "origin": grid.origin}
         say(
             "Raw binary holds no axes. Read it with "
@@ -151,7 +165,7 @@ def write_fields(path: Path, arrays: dict[str, np.ndarray], field: str | None, s
     elif single:
         write_section(path, kept[main[0]], grid, main[0] if main[0].isalnum() and main[0].isascii() else "field", say)
     else:
-        {".rsf": write_rsf, ".vtk": formats.write_vtk}.get(suffix, formats.write_nodes)(path, kept, *axes.values())
+        {".rsf": write_rsf, ".vtk": write_vtk}.get(suffix, formats.write_nodes)(path, kept, grid)
     if (single or suffix == ".rsf") and not all(
         np.array_equal(v, v.astype("f4"), equal_nan=True) for v in kept.values()
     ):

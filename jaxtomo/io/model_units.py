@@ -3,19 +3,22 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxtomo.errors import InputError, suggestion
 from jaxtomo.io.conversions import say_converted
+from jaxtomo.io.models import axes_of
 from jaxtomo.io.names import split_name
 from jaxtomo.io.reading import Say, warn_unused
 from jaxtomo.io.units import FEET, METRES, UNITS, factor_of, kind_of, spelt, split_unit
 
 #: Seismic waves travel between these speeds, in m/s.
 SLOWEST, FASTEST = 20.0, 15_000.0
-_KINDS = {"z": "length", "x": "length", "surface": "length", "tilt": "tilt", "epsilon": "ratio", "delta": "ratio"}
+_KINDS = dict.fromkeys(("z", "x", "surface", "pivot"), "length")
+_KINDS |= {"tilt": "tilt", "epsilon": "ratio", "delta": "ratio"}
+_QUANTITIES = ("x", "y", "z", "depth", "elev", "v")
 _VELOCITY = re.compile(r"v(?:[ps][0hv]?|nmo|hor|int|rms|el(?:ocity)?|0|_dix|_start|_true|_std)?")
 
 
@@ -40,10 +43,17 @@ def name_and_unit(label: str) -> tuple[str, str]:
     """The parts of an array's name such as ``depth_km`` or ``vs [km/s]``. A name without a unit is kept whole."""
     for name, unit in split_unit(label):
         # The name must be a quantity's, for "x_s" is no time and "rms_m" may be anything.
-        known = is_velocity(name) or name.lower() in _KINDS or split_name(name)[0] in ("x", "z", "depth", "elev", "v")
+        known = is_velocity(name) or name.lower() in _KINDS or split_name(name)[0] in _QUANTITIES
         if label.endswith(("]", ")")) and (known or kind_of(spelt(unit))) or known and kind_of(spelt(unit)) != "time":
             return name, spelt(unit)
     return label, ""
+
+
+def known_name(label: str) -> str:
+    """The name in a model of an array such as ``Velocity_km_s``. One that means nothing there only loses its unit."""
+    bare = name_and_unit(label)[0]
+    known = split_name(bare)[0].lower()
+    return known if known in ("v", "vp0", "epsilon", "delta", "tilt", "surface") else bare
 
 
 def standard_arrays(
@@ -53,6 +63,8 @@ def standard_arrays(
     units = {name: each.unit for name, each in stated.items()} | _axis_units(path, stated, say)
     if "surface" in units:
         units["surface"] = units["surface"] or units["z"]
+    if "pivot" in units:
+        units["pivot"] = units["pivot"] or units["x"]
     if velocities := [name for name in stated if is_velocity(name)]:
         length = stated["z"].was or units["z"]
         shared = _velocity_unit(path, {name: stated[name] for name in velocities}, length, velocity_unit, say)
@@ -61,7 +73,9 @@ def standard_arrays(
     for name, each in stated.items():
         unit, factor = units[name], 1.0
         kind = "velocity" if name in velocities else _KINDS.get(name) or kind_of(unit)
-        if unit and kind is None:
+        if name == "rotation" and unit.startswith("rad"):
+            factor = 180 / np.pi
+        elif unit and kind is None:
             say(f"{name} stays in its own unit, '{unit}'.")
         elif unit and kind not in (None, "angle"):
             factor = factor_of(unit, str(kind), f"{path}: {name}")
@@ -77,24 +91,28 @@ def standard_arrays(
 
 
 def rising(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """With each axis that falls reversed, and the fields ``[..., z, x]`` and the ground with it."""
-    z, x = arrays["z"], arrays["x"]
-    if z.ndim != 1 or x.ndim != 1 or not len(z) or not len(x):
+    """With each axis that falls reversed, and the fields and the ground with it."""
+    axes = {name: arrays[name] for name in axes_of(arrays)}
+    if any(axis.ndim != 1 or not len(axis) for axis in axes.values()):
         return arrays
-    down, right = (slice(None, None, -1 if axis[0] > axis[-1] else 1) for axis in (z, x))
-    flipped = {
-        name: values[..., down, right] for name, values in arrays.items() if values.shape[-2:] == (len(z), len(x))
-    }
-    if "surface" in arrays and arrays["surface"].shape == x.shape:
-        flipped["surface"] = arrays["surface"][right]
-    return arrays | flipped | {"z": z[down], "x": x[right]}
+    ways = {name: slice(None, None, -1 if axis[0] > axis[-1] else 1) for name, axis in axes.items()}
+    shape = tuple(map(len, axes.values()))
+    along: Any = tuple(ways.values())
+    flipped = {name: values[..., *along] for name, values in arrays.items() if values.shape[-len(shape) :] == shape}
+    for name in ("surface", "easting", "northing"):
+        if name in arrays and arrays[name].shape == shape[1:]:
+            flipped[name] = arrays[name][along[1:]]
+    if "rotation" in arrays and len(axes) == 3:
+        flipped["pivot"] = arrays.get("pivot", np.array([axes["y"][0], axes["x"][0]]))
+    return arrays | flipped | {name: axis[ways[name]] for name, axis in axes.items()}
 
 
 def _axis_units(path: Path, stated: Mapping[str, Stated], say: Say) -> dict[str, str]:
     """An axis without a unit takes the other's, unless that would make cells absurdly flat or tall."""
-    units = {name: stated[name].unit for name in "zx"}
-    for bare, other in ("zx", "xz"):
-        if stated[bare].unit or (unit := stated[other].unit) not in METRES or unit == "m":
+    names = axes_of({name: each.values for name, each in stated.items()})
+    units = {name: stated[name].unit for name in names}
+    for bare, other in ("zx", "xz") if len(names) == 2 else ("yx", "xy", "zx", "xz", "yz"):
+        if units[bare] or (unit := stated[other].unit) not in METRES or unit == "m":
             continue
         ratio = _step(stated[bare].values) / _step(stated[other].values)
         metres = METRES[unit] > 100 and ratio > np.sqrt(METRES[unit])

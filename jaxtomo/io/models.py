@@ -1,4 +1,8 @@
-"""Models as ``.npz``: ``v`` or the fields of a ``TTI``, NaN in the air; the axes; and optionally ``surface``."""
+"""Models as ``.npz``: ``v`` or the fields of a ``TTI``, NaN in the air; the axes; and optionally ``surface``.
+
+A turned grid also has its ``rotation`` in degrees, and the ``pivot`` (y, x) about which its axes are turned. That is
+the first column unless the file says otherwise, and is stored so that a model which is cropped stays in its place.
+"""
 
 import math
 import zipfile
@@ -14,9 +18,10 @@ from jaxtomo.errors import InputError
 from jaxtomo.io.limits import BYTES_PER_VALUE, require_memory, require_nodes, require_unpacked_size
 from jaxtomo.io.text import replacing
 from jaxtomo.model.anisotropy import TTI, each, fault, fields, speed
-from jaxtomo.model.grid import Grid
+from jaxtomo.model.grid import Grid, axis_names, turned
 from jaxtomo.model.line import Line
 from jaxtomo.model.medium import Model, fill_air
+from jaxtomo.model.surface import per_row
 
 FORMAT_VERSION = 1
 
@@ -29,9 +34,21 @@ def stored_fields(model: Model) -> dict[str, np.ndarray]:
     return {name: model._replace(medium=field).masked() for name, field in found.items()}
 
 
+def grid_arrays(grid: Grid) -> dict[str, np.ndarray]:
+    """What ``grid_of`` reads."""
+    turn = {"rotation": np.array(grid.rotation), "pivot": np.array(grid.origin[1:])} if grid.rotation else {}
+    return dict(zip(grid.names, grid.axes, strict=True)) | turn
+
+
+def axes_of(arrays: Mapping[str, np.ndarray]) -> tuple[str, ...]:
+    """The names of a model's axes. A section may have an array ``y`` too, so the velocity decides."""
+    main = next((arrays[name] for name in ("v", "vp0", "image") if name in arrays), np.empty(()))
+    return axis_names(3 if main.ndim == 3 or main.ndim == 0 and np.ndim(arrays.get("y", 0)) == 1 else 2)
+
+
 def save_model(path: Path, model: Model, **more: np.ndarray) -> None:
     """Write a model, and ``more`` arrays beside it."""
-    arrays: dict[str, Any] = {**stored_fields(model), "z": model.grid.z, "x": model.grid.x, **more}
+    arrays: dict[str, Any] = {**stored_fields(model), **grid_arrays(model.grid), **more}
     if model.surface is not None:
         arrays["surface"] = model.surface
     save_arrays(path, arrays)
@@ -39,7 +56,7 @@ def save_model(path: Path, model: Model, **more: np.ndarray) -> None:
 
 def save_image(path: Path, image: np.ndarray, grid: Grid, **more: np.ndarray) -> None:
     """Write a depth image, and ``more`` arrays beside it."""
-    save_arrays(path, {"image": image, "z": grid.z, "x": grid.x, **more})
+    save_arrays(path, {"image": image, **grid_arrays(grid), **more})
 
 
 def save_arrays(path: Path, arrays: dict[str, Any]) -> None:
@@ -55,12 +72,13 @@ def model_of(path: Path, arrays: dict[str, np.ndarray]) -> Model:
         names = [name for name in TTI._fields if name != "tilt" or name in arrays]
     values = [_field(path, arrays, name, grid) for name in names]
     medium = values[0] if len(values) == 1 else TTI._make([*values, 0 * values[0]][:4])
-    (z, x), spacing, air = grid.axes, grid.spacing, np.isnan(values[0]).argmin(axis=0)
-    if (problem := fault(medium, grid.axes, np.arange(len(z))[:, None] >= air)) is not None:
+    z, spacing, air = grid.z, grid.spacing, np.isnan(values[0]).argmin(axis=0)
+    if (problem := fault(medium, grid.axes, per_row(np.arange(len(z)), grid.ndim) >= air)) is not None:
         raise InputError(f"{path}: {problem}")
     surface = arrays.get("surface")
-    if surface is not None and (surface.shape != x.shape or not (surface <= z[-1]).all()):
-        raise InputError(f"{path}: surface must give a depth above the bottom for each of {len(x)} columns")
+    if surface is not None and (surface.shape != air.shape or not (surface <= z[-1]).all()):
+        columns = " x ".join(map(str, air.shape))
+        raise InputError(f"{path}: surface must give a depth above the bottom for each of {columns} columns")
     if surface is None and air.any():
         surface = z[0] + np.maximum(air - 0.5, 0) * spacing[0]
     return Model(each(fill_air, medium), grid, surface)
@@ -86,17 +104,27 @@ def section_of(path: Path, arrays: dict[str, np.ndarray]) -> tuple[np.ndarray, G
 
 
 def grid_of(path: Path, arrays: dict[str, np.ndarray]) -> Grid:
-    """The grid of the axes ``z`` and ``x``."""
-    spacing, (z, x) = [even_spacing(path, name, arrays[name]) for name in "zx"], (arrays["z"], arrays["x"])
-    require_nodes(path, len(z) * len(x))
-    return Grid((len(z), len(x)), spacing, (z[0], x[0]))
+    """The grid of the axes ``z`` and ``x``, and in 3-D ``y``."""
+    require_arrays(path, arrays, names := axes_of(arrays))
+    spacing = [even_spacing(path, name, arrays[name]) for name in names]
+    shape, origin = [len(arrays[name]) for name in names], np.array([arrays[name][0] for name in names])
+    require_nodes(path, math.prod(shape))
+    if len(names) == 2 or "rotation" not in arrays:
+        return Grid(shape, spacing, origin)
+    rotation, pivot = arrays["rotation"], arrays.get("pivot", origin[1:])
+    if rotation.size != 1 or pivot.shape != (2,) or not np.isfinite([rotation.item(), *pivot]).all():
+        raise InputError(f"{path}: rotation must be one angle in degrees, and pivot one point (y, x)")
+    centre = np.r_[origin[0], pivot]
+    return Grid(shape, spacing, centre + turned(origin - centre, rotation.item()), rotation.item())
 
 
 def _field(path: Path, arrays: dict[str, np.ndarray], name: str, grid: Grid) -> np.ndarray:
     if name not in arrays:
         raise InputError(f"{path}: has no numeric array '{name}'; a model needs v, or vp0, epsilon and delta")
     if arrays[name].shape not in ((), grid.shape):
-        raise InputError(f"{path}: {name} has shape {arrays[name].shape}, but the axes (z, x) have {grid.shape}")
+        raise InputError(
+            f"{path}: {name} has shape {arrays[name].shape}, but the axes ({', '.join(grid.names)}) have {grid.shape}"
+        )
     return arrays[name] + np.zeros(grid.shape)
 
 
@@ -138,7 +166,8 @@ def _require_room(path: Path) -> None:
                 old = np.lib.format.read_magic(member) == (1, 0)
                 read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
                 shapes[name.removesuffix(".npy")] = read(member)[0]
-    require_nodes(path, max((math.prod(shape[-2:]) for shape in shapes.values()), default=0))
+    ndim = 3 if len(shapes.get("v", ())) == 3 else 2
+    require_nodes(path, max((math.prod(shape[-ndim:]) for shape in shapes.values()), default=0))
     sizes = [math.prod(shape) for shape in shapes.values()]
     require_memory(path, 16 * sum(sizes) + (BYTES_PER_VALUE - 16) * max(sizes, default=0))
 

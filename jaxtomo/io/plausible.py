@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxtomo.io.reading import Say
 from jaxtomo.io.table import Table
+from jaxtomo.model.points import count_distinct
 
 # In m/s: the slowest soil, the fastest rock of the upper mantle, the least speed that is taken for radar, and light.
 SOIL, ROCK, RADAR, LIGHT = 20.0, 8500.0, 1e6, 3e8
@@ -34,14 +35,15 @@ def _problems(table: Table) -> Iterator[str]:
     if not used.any():
         return
     distance, times, lines = distance[used], times[used], table.lines[used]
-    shots, stations = (len(np.unique(end[used] @ (1, 1j))) for end in (sources, receivers))
+    shots, stations = (count_distinct(end[used]) for end in (sources, receivers))
     # A walkaway or an uphole survey does have a source for each pick, but only one or two receivers.
     if len(times) >= FEWEST and shots >= 0.9 * len(times) and stations > 2:
         yield f"{'every' if shots == len(times) else 'nearly every'} pick has its own source. {NUMBERS}"
     elif len(times) >= FEWEST and not _grows(distance, times):
         yield f"the times do not grow with distance. {NUMBERS}"
     yield from _speeds(distance / times, lines)
-    on_globe = all(table.has(name) and abs(table.numbers(name)).max() <= 360 for name in ("s_east", "s_north"))
+    on_map = ("sx", "sy") if table.ndim == 3 else ("s_east", "s_north")
+    on_globe = all(table.has(name) and abs(table.numbers(name)).max() <= 360 for name in on_map)
     if on_globe and np.median(distance) < 0.05 and np.median(distance / times) < SOIL:
         yield "the positions look like degrees of longitude and latitude; project them to metres"
     if table.has("err") and (error := np.median(table.numbers("err")[used])) > times.max():

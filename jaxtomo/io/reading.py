@@ -10,7 +10,7 @@ Say = Callable[[str], None]
 
 
 class Reading(NamedTuple):
-    """What a file does not say of itself. All fields but ``line`` are the config's ``data`` keys."""
+    """What a file does not say of itself. All fields but the last two are the config's ``data`` keys."""
 
     columns: Sequence[str] | None = None
     sheet: str | None = None
@@ -27,6 +27,8 @@ class Reading(NamedTuple):
     start_time: float | None = None
     #: The line on the map that the data share with a model or with other data.
     line: Line | None = None
+    #: 2 or 3, if the config or a model decides how many axes the positions keep.
+    dimensions: int | None = None
 
 
 def warn_unused(keys: Iterable[str], why: str, say: Say) -> None:

@@ -10,10 +10,12 @@ import numpy as np
 
 from jaxtomo.errors import InputError
 from jaxtomo.io.limits import require_nodes
+from jaxtomo.io.model_formats import by_columns
 from jaxtomo.io.model_units import Stated, is_velocity
 from jaxtomo.io.reading import Say
 from jaxtomo.io.text import read_bytes, write_text
 from jaxtomo.io.units import METRES, UNITS, kind_of, points_up, spelt, split_unit
+from jaxtomo.model.grid import Grid, axis_names
 
 END_OF_HEADER = b"\x0c\x0c\x04"
 LONGEST_HEADER = 2**22
@@ -52,30 +54,49 @@ class _Header(dict[str, str]):
 
 
 def read_rsf(path: Path, velocity_unit: str | None, say: Say) -> dict[str, Stated]:
-    """The first axis is depth, unless the labels say otherwise."""
+    """The axes are z, x and in 3-D y, unless the labels say otherwise. Several fields lie along the last."""
     head, embedded, _ = read_bytes(path, LONGEST_HEADER).partition(END_OF_HEADER)
     keys = _Header(path, head.decode("utf-8", "replace"))
-    names, shape = (
-        keys.get("fields", "v").split(),
-        [int(keys.number(f"n{k}", None if k < 3 else 1)) for k in range(1, 10)],
-    )
+    names = keys.get("fields", "v").split()
+    shape = [int(keys.number(f"n{k}", None if k < 3 else 1)) for k in range(1, 10)]
     # A section that was cut from a volume keeps an axis of one sample.
-    long = [k for k, count in enumerate(shape, 1) if count > 1]
-    axes = long if len(long) == 2 and len(names) == 1 else [1, 2]
-    first, second = (shape[k - 1] for k in axes)
-    require_nodes(path, first * second, len(names))
-    if math.prod(shape) != first * second * len(names):
-        raise InputError(f'{path}: has a third axis, but a model is 2-D; name its planes as fields="vp0 epsilon delta"')
-    planes = _samples(keys, len(head + embedded) if embedded else None, math.prod(shape)).reshape(-1, second, first)
-    roles = [keys.role(k) for k in axes]
-    if roles[0] == roles[1] and roles[0] in ("z", "x"):
-        labels = " and ".join(keys[f"label{k}"] for k in axes)
-        raise InputError(f"{path}: its axes are {labels}, but a model has one of depth and one of distance")
-    if roles[0] in ("x", "count") or roles[1] in ("z", "time"):
-        planes, axes = planes.swapaxes(1, 2), axes[::-1]
+    long = [k for k, count in enumerate(shape, 1) if count > 1][: -1 if len(names) > 1 else None]
+    axes = long if len(long) in (2, 3) else [1, 2]
+    counts = [shape[k - 1] for k in axes]
+    require_nodes(path, math.prod(counts), len(names))
+    # Planes that are fields have no spacing.
+    if math.prod(shape) != math.prod(counts) * len(names) or len(axes) == 3 and f"d{axes[2]}" not in keys:
+        raise InputError(
+            f"{path}: has a third axis without a spacing d3, or more axes than a model; "
+            'if the last holds several fields, name them as fields="vp0 epsilon delta"'
+        )
+    planes = _samples(keys, len(head + embedded) if embedded else None, math.prod(shape)).reshape(-1, *counts[::-1])
+    order = _order(keys, axes)
     unit = _velocity_unit(keys, velocity_unit, say) if any(map(is_velocity, names)) else ""
-    fields = {name: Stated(plane.T, unit * is_velocity(name)) for name, plane in zip(names, planes, strict=True)}
-    return fields | {name: _axis(keys, k, shape[k - 1], say) for name, k in zip("zx", axes, strict=True)}
+    fields = {
+        name: Stated(plane.T.transpose([axes.index(k) for k in order]), unit * is_velocity(name))
+        for name, plane in zip(names, planes, strict=True)
+    }
+    fields |= {name: _axis(keys, k, shape[k - 1], say) for name, k in zip(axis_names(len(axes)), order, strict=True)}
+    if len(axes) == 3 and "rotation" in keys:
+        fields["rotation"] = Stated(np.array(keys.number("rotation")))
+        if "pivot_x" in keys:
+            fields["pivot"] = Stated(np.array([keys.number("pivot_y"), keys.number("pivot_x")]))
+    return fields
+
+
+def _order(keys: _Header, axes: list[int]) -> list[int]:
+    """The file's axes in the order of a model's."""
+    roles = [keys.role(k) for k in axes]
+    if roles.count("z") > 1 or roles.count("x") == len(axes):
+        labels = " and ".join(keys.get(f"label{k}", "") for k in axes)
+        raise InputError(f"{keys.path}: its axes are {labels}, but a model has one of depth, and distance on the rest")
+    likelihood = {"z": 0, "time": 1, None: 2}
+    depth = min(axes, key=lambda k: likelihood.get(keys.role(k), 3))
+    across = [k for k in axes if k != depth][::-1]
+    labels_of_x = [re.match(r"(?i)\s*(x|east\w*)\b", keys.get(f"label{k}", "")) for k in across]
+    labels_of_y = [re.match(r"(?i)\s*(y|north\w*)\b", keys.get(f"label{k}", "")) for k in across]
+    return [depth, *across[:: -1 if labels_of_x[0] or labels_of_y[-1] else 1]]
 
 
 def _axis(keys: _Header, k: int, count: int, say: Say) -> Stated:
@@ -131,13 +152,18 @@ def _samples(keys: _Header, start: int | None, count: int) -> np.ndarray:
         return values.astype(np.float64)
 
 
-def write_rsf(path: Path, fields: dict[str, np.ndarray], z: np.ndarray, x: np.ndarray) -> None:
+def write_rsf(path: Path, fields: dict[str, np.ndarray], grid: Grid) -> None:
     """One file, with native floats after the header."""
+    labels = {0: "Depth", 1: "Distance"} if grid.ndim == 2 else {0: "Depth", 2: "X", 1: "Y"}
     lines = [
-        f'n{k}={len(axis)} o{k}={axis[0]} d{k}={np.ptp(axis) / (len(axis) - 1)} label{k}="{label}" unit{k}="m"'
-        for k, (axis, label) in enumerate(((z, "Depth"), (x, "Distance")), 1)
+        f'n{k}={grid.shape[axis]} o{k}={grid.origin[axis]} d{k}={grid.spacing[axis]} label{k}="{label}" unit{k}="m"'
+        for k, (axis, label) in enumerate(labels.items(), 1)
     ]
-    unit = ' unit="m/s"' * any(map(is_velocity, fields))
-    lines += [f'n3={len(fields)} fields="{" ".join(fields)}"{unit} data_format="native_float" esize=4 in="stdin"']
-    samples = np.stack([field.T for field in fields.values()]).astype("<f4").tobytes()
+    if grid.rotation:
+        lines += [f"rotation={grid.rotation} pivot_y={grid.origin[1]} pivot_x={grid.origin[2]}"]
+    content = f'n{grid.ndim + 1}={len(fields)} fields="{" ".join(fields)}"' + ' unit="m/s"' * any(
+        map(is_velocity, fields)
+    )
+    lines += [f'{content} data_format="native_float" esize=4 in="stdin"']
+    samples = np.stack([by_columns(field) for field in fields.values()]).astype("<f4").tobytes()
     write_text(path, "\n".join(["jaxtomo", *lines, "", ""]).encode() + END_OF_HEADER + samples)

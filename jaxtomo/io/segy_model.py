@@ -37,6 +37,8 @@ def states_interval(path: Path) -> bool:
 
 def read_segy(path: Path, keys: Layout, say: Say) -> dict[str, Stated]:
     """The keys overrule the trace headers, and those overrule a text header that they have outdated."""
+    if any(np.size(given) > 2 for given in (keys.spacing, keys.origin) if given is not None):
+        raise InputError(f"{path}: a model in SEG-Y is 2-D, so model_file.spacing and model_file.origin are [z, x]")
     layout = layout_of(path)
     require_nodes(path, layout.traces * layout.samples, 1)
     unit = stated_unit(layout) or "m"

@@ -11,14 +11,13 @@ from jaxtomo.io.delimited import columns_of, table_of
 from jaxtomo.io.headers import known_names
 from jaxtomo.io.limits import require_rows
 from jaxtomo.io.names import split_name
-from jaxtomo.io.on_map import HIGHEST, project_line
+from jaxtomo.io.on_map import HIGHEST, is_areal, y_is_on_map
 from jaxtomo.io.reading import Reading, Say
 from jaxtomo.io.table import Table
-from jaxtomo.io.units import METRES, spelt, split_unit, units_in_prose
+from jaxtomo.io.units import spelt, split_unit, units_in_prose
+from jaxtomo.model.line import project
 
 HEIGHTS = ("h", "height", "elev", "elevation")
-# Ground is no steeper than this (about 63 degrees), so a y that changes faster is no function of x.
-STEEPEST = 2.0
 
 
 def is_sgt(text: str) -> bool:
@@ -88,7 +87,7 @@ def _is_words(line: str) -> bool:
 def parse_sgt(text: str, path: Path, reading: Reading, say: Say) -> Table:
     """A table with the file's own columns and ``sx, sz, rx, rz`` in metres, where z = -elevation.
 
-    Positions on the map also give ``sy`` and ``ry``, and the table's ``line``.
+    Positions on the map also give ``sy`` and ``ry``, and the table's ``line`` if they lie on one.
     """
     blocks = _Blocks(text, path)
     # A unit holds only for the column that states it, as in pyGIMLi; unless a comment above the picks gives one.
@@ -103,21 +102,29 @@ def parse_sgt(text: str, path: Path, reading: Reading, say: Say) -> Table:
         ground = _coordinates(blocks.read("topography points", ["x", "y", "z"], {"x"}), prose, reading, lambda _: None)
     if blocks.left():
         raise blocks.refuse("is beyond the end of the data")
-    points, on_map = _in_space(sensors, ground, path, say)
+    points, on_map = _in_space(sensors, ground, path, reading.dimensions, say)
     along, line, ends = points[:, 0], None, dict[str, np.ndarray]()
-    if on_map:
-        along, _, note, line = project_line(points[:, :2], path, reading.line)
+    areal = is_areal(points[: len(sensors), :2], path, reading.dimensions, say)
+    if on_map and not areal:
+        along, _, note, line = project(points[:, :2], reading.line)
         if note is not None:
             say(note)
     for name, end in (("s", "s"), ("g", "r")):
         own = points[_indices(picks, name, len(sensors))]
         ends |= {f"{end}x": own[:, 0], f"{end}z": own[:, 2]}
-        ends |= {f"{end}y": own[:, 1]} if on_map and np.ptp(points[:, 1]) > 0 else {}
+        ends |= {f"{end}y": own[:, 1]} if areal or on_map and np.ptp(points[:, 1]) > 0 else {}
     for name in picks.columns:
         picks.numbers(name)
-    positions, defaults = np.c_[points[:, 2], along], {"time": prose.get("time", "s")}
+    positions, defaults = points[:, ::-1] if areal else np.c_[points[:, 2], along], {"time": prose.get("time", "s")}
     return Table(
-        path, ends | picks.columns, picks.lines, positions, defaults=defaults, line=line, topography=len(ground)
+        path,
+        ends | picks.columns,
+        picks.lines,
+        positions,
+        defaults=defaults,
+        line=line,
+        topography=len(ground),
+        ndim=2 + areal,
     )
 
 
@@ -149,12 +156,14 @@ def _coordinates(block: Table, prose: dict[str, str], reading: Reading, say: Say
     return np.stack([table.numbers(name, 0.0) for name in (names if len(names) > 1 else "xy")], axis=-1)
 
 
-def _in_space(sensors: np.ndarray, ground: np.ndarray, path: Path, say: Say) -> tuple[np.ndarray, bool]:
+def _in_space(
+    sensors: np.ndarray, ground: np.ndarray, path: Path, dimensions: int | None, say: Say
+) -> tuple[np.ndarray, bool]:
     """Sensors and topography as map x, map y and depth; and whether any have a y on the map.
 
     Each block has its own column of heights, since pyGIMLi's sections keep them in y or in z.
     """
-    on_map = _y_is_on_map(sensors, path, say)
+    on_map = dimensions == sensors.shape[1] == 3 or y_is_on_map(sensors, path, say)
     blocks = []
     for block in (sensors, ground):
         x, y, z = np.c_[block, np.zeros(len(block))].T[:3]
@@ -166,43 +175,3 @@ def _in_space(sensors: np.ndarray, ground: np.ndarray, path: Path, say: Say) -> 
         blocks[1][:, 1] = blocks[0][0, 1]
     points = np.concatenate(blocks)
     return points, bool(points[:, 1].any())
-
-
-def _y_is_on_map(sensors: np.ndarray, path: Path, say: Say) -> bool:
-    """With z zero or missing, y is the height if it is a function of x or runs down boreholes."""
-    x, y = sensors.T[:2]
-    if sensors[:, 2:].any():
-        return True
-    if abs(y).min() > HIGHEST:
-        if abs(y).max() < HIGHEST / METRES["ft"] and np.ptp(y) > 0:
-            say(
-                f"Warning: {path.name}: y is higher than any ground in metres, and is taken to be on the map. "
-                "If it is height in another unit, set data.length_unit."
-            )
-        return True
-    # A point is stacked if another lies more steeply above or below it than ground can.
-    order = np.lexsort((y, x))
-    x, y, stacked = x[order], y[order], np.zeros(len(x), bool)
-    for sign in (1, -1):
-        rising, falling = sign * y + STEEPEST * x, sign * y - STEEPEST * x
-        above = np.maximum(np.maximum.accumulate(rising) - rising, np.maximum.accumulate(falling[::-1])[::-1] - falling)
-        stacked |= above > 0.05 * np.ptp(y)
-    if stacked.mean() < 0.25 or np.ptp(y) < 0.05 * np.ptp(x):
-        if sensors.shape[1] == 3 and y.any():
-            say("z is zero throughout, so y is taken as the height.")
-        return False
-    holes = np.split(np.flatnonzero(stacked), np.flatnonzero(np.diff(x[stacked]) > 0.05 * np.ptp(y)) + 1)
-    holes = [rows for rows in holes if len(rows) > 2 and np.ptp(x[rows]) < 0.3 * np.ptp(y[rows])]
-    rest = np.delete(y, np.concatenate([np.arange(0), *holes]))
-    # Boreholes are few and hold many sensors each. Any other sensors lie on the ground, at the holes' tops.
-    hang = not len(rest) or np.median(rest) > y.max() - 0.35 * np.ptp(y)
-    drilled = bool(holes) and hang and (len(holes) <= 2 or y.max() <= 0 and min(map(len, holes)) > len(holes))
-    if sensors.shape[1] == 3 and (not drilled or np.ptp(x) == 0 and y.min() >= 0):
-        say("z is zero throughout and y is no function of x, so the positions are taken to be level, on the map.")
-        return True
-    if sensors.shape[1] == 3 and (y.max() > 0 or len(holes) > 2) or not drilled and stacked.mean() > 0.75:
-        say(
-            f"Warning: {path.name}: y is no function of x, and is taken as the height of sensors in boreholes. "
-            "If it is on the map, give the heights as z."
-        )
-    return False

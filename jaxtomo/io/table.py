@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxtomo.errors import InputError
 from jaxtomo.io.text import number, readable, replacing
+from jaxtomo.model.grid import axis_names
 from jaxtomo.model.line import Line
 
 ROWS_PER_WRITE = 50_000
@@ -22,7 +23,7 @@ class Table:
     path: Path
     columns: dict[str, np.ndarray]
     lines: np.ndarray
-    #: Surveyed points ``(z, x)`` that the file lists, whether or not a pick uses them.
+    #: Surveyed points that the file lists, whether or not a pick uses them.
     positions: np.ndarray | None = None
     #: The shape ``(samples, traces)``, if the rows are those of a whole section.
     section: tuple[int, ...] | None = None
@@ -36,6 +37,8 @@ class Table:
     line: Line | None = None
     #: So many of the last ``positions`` only trace the ground, and are no sensors.
     topography: int = 0
+    #: 3 if the sources and receivers keep their y, and 2 if they lie in a section.
+    ndim: int = 2
 
     @property
     def holds_rms(self) -> bool:
@@ -113,8 +116,9 @@ class Table:
         return np.unique(self.columns.get(name, np.zeros(len(self))), return_inverse=True)[1]
 
     def points(self, prefix: str, depth: float | None = None) -> np.ndarray:
-        """The points ``(z, x)`` in columns such as ``sz`` and ``sx``."""
-        return np.stack([self.numbers(f"{prefix}z", depth), self.numbers(f"{prefix}x")], axis=-1)
+        """The points ``(z, x)`` or ``(z, y, x)`` in columns such as ``sz`` and ``sx``."""
+        across = [self.numbers(prefix + name) for name in axis_names(self.ndim)[1:]]
+        return np.stack([self.numbers(f"{prefix}z", depth), *across], axis=-1)
 
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         """Sources and receivers. A depth that is not given is zero."""
@@ -127,6 +131,7 @@ class Table:
         """Tell of the columns that a method does not use, in case one is misspelt."""
         used = {*read, "s_east", "s_north", "r_east", "r_north", "t_given", "shot", "receiver", "tmin", "tmax"}
         used |= {"file", "channel", "edited"}
+        used |= {"sy", "ry"} if self.ndim == 3 else set()
         if unread := [name for name in self.columns if name.lower() not in used]:
             say(f"Columns not used, but kept in predicted.csv: {', '.join(unread)}.")
 

@@ -55,6 +55,8 @@ class Method(ABC):
     anisotropic: ClassVar[bool] = True
     takes_traces: ClassVar[bool] = False
     joins: ClassVar[bool] = True
+    #: Whether it works in 3-D too.
+    volumes: ClassVar[bool] = False
 
     #: With all that the set-up chose.
     config: Config

@@ -23,13 +23,15 @@ from jaxtomo.io.reading import warn_unused
 from jaxtomo.io.table import Table
 from jaxtomo.model.anisotropy import TTI, fault, speed
 from jaxtomo.model.examples import STARTS
-from jaxtomo.model.grid import Grid, Lengths, covering
+from jaxtomo.model.grid import Grid, Lengths, axis_names, covering, lengths_along, turned
 from jaxtomo.model.line import Line
 from jaxtomo.model.medium import Model
+from jaxtomo.model.points import rotation_for
 from jaxtomo.model.surface import below_ground, through
+from jaxtomo.report.text import by, size_of, turn_of
 
-# The working memory of a gradient, for the 16 sources that each device holds at a time.
-BYTES_PER_NODE = 4000
+# The working memory of a gradient in 2-D and in 3-D, for the sources that each device holds at a time.
+BYTES_PER_NODE = {2: 4000, 3: 2000}
 #: Anything slower than this, in m/s, is in the wrong unit.
 SLOWEST = 20.0
 #: Reflections that imply a velocity outside this range, in m/s, are in the wrong unit.
@@ -41,14 +43,16 @@ def tidy(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def reading_of(keys: Data, line: Line | None = None) -> Reading:
-    """The ``data`` keys that say how to read a file, and the line on the map that its data share."""
-    return Reading(**keys.model_dump(include=set(Reading._fields)), line=line)
+def reading_of(keys: Data, line: Line | None = None, dimensions: int | None = None) -> Reading:
+    """The ``data`` keys that say how to read a file, and the line or the dimensions that its data share."""
+    return Reading(**keys.model_dump(include=set(Reading._fields)), line=line, dimensions=dimensions)
 
 
-def read_data(path: Path, keys: Data, say: Callable[[str], None], line: Line | None = None) -> Table:
+def read_data(
+    path: Path, keys: Data, say: Callable[[str], None], line: Line | None = None, dimensions: int | None = None
+) -> Table:
     """A table, read as the ``data`` keys say."""
-    return read_picks(path, reading_of(keys, line), say)
+    return read_picks(path, reading_of(keys, line, dimensions), say)
 
 
 def warn_of_keys(keys: Data, used: Sequence[str], why: str, say: Callable[[str], None]) -> None:
@@ -69,6 +73,13 @@ def model_on_map(path: Path, config: Config, say: Callable[[str], None]) -> tupl
 def given_model(path: Path, config: Config, say: Callable[[str], None] = lambda _: None) -> Model:
     """A model, read as the ``model_file`` keys say."""
     return model_on_map(path, config, say)[0]
+
+
+def require_section(model: Model, where: object, who: str) -> Model:
+    """A model, if it is 2-D."""
+    if model.grid.ndim == 3:
+        raise InputError(f"{where}: is a 3-D model, but {who} is 2-D")
+    return model
 
 
 def start_line(config: Config, say: Callable[[str], None]) -> Line | None:
@@ -107,36 +118,62 @@ def given_start(config: Config) -> Model | None:
     return starts[name]()
 
 
-def choose_grid(choices: Choices, z: Lengths, x: Lengths, spacing: Lengths) -> Grid:
-    """The grid over the ranges z and x, unless the config gives others. It is centred on x."""
+def choose_grid(
+    choices: Choices, z: Lengths, x: Lengths, spacing: Lengths, y: Lengths | None = None, rotation: float = 0.0
+) -> Grid:
+    """The grid over these ranges, unless the config gives others. It is centred on x and y.
+
+    With a ``rotation``, the ranges are those of points that have been ``turned`` back by it.
+    """
+    ranges = np.array([z, x] if y is None else [z, y, x], np.float64)
+    names = axis_names(len(ranges))
     if choices.others is not None:
-        z, x = (
-            (min(own[0], other.min()), max(own[1], other.max()))
-            for own, other in zip((z, x), choices.others.T, strict=True)
-        )
-    keys = choices.fill("grid", spacing=[float(step) for step in spacing])
-    spare = (math.ceil((x[1] - x[0]) / keys.spacing[1] - 1e-6) * keys.spacing[1] - (x[1] - x[0])) / 2
-    keys = choices.fill("grid", z=[float(z[0]), float(z[1])], x=[float(x[0] - spare), float(x[1] + spare)])
-    for name, (low, high) in (("z", keys.z), ("x", keys.x)):
+        others = turned(choices.others, -rotation)
+        ranges = np.c_[np.minimum(ranges[:, 0], others.min(axis=0)), np.maximum(ranges[:, 1], others.max(axis=0))]
+    steps = lengths_along(len(names), choices.fill("grid", spacing=[float(step) for step in spacing]).spacing)
+    for limits, step in zip(ranges[1:], steps[1:], strict=True):
+        spare = (max(math.ceil(np.ptp(limits) / step - 1e-6), 1) * step - np.ptp(limits)) / 2
+        limits += (-spare, spare)
+    ranges += (turned(ranges[:, 0], rotation) - ranges[:, 0])[:, None]
+    keys = choices.fill("grid", **dict(zip(names, ranges.tolist(), strict=True)))
+    lows, highs = zip(*(getattr(keys, name) for name in names), strict=True)
+    for name, low, high in zip(names, lows, highs, strict=True):
         if not low < high:
             raise InputError(f"grid.{name}: must rise, got [{low:g}, {high:g}]")
-    require_nodes(
-        "grid.spacing", math.ceil(min(np.ptp(keys.z) / keys.spacing[0] * np.ptp(keys.x) / keys.spacing[1], 1e30))
-    )
-    grid = covering((keys.z[0], keys.x[0]), (keys.z[1], keys.x[1]), keys.spacing)
-    if (needed := math.prod(grid.shape) * BYTES_PER_NODE) > machine_memory():
-        raise InputError(
-            f"grid.spacing: {grid.shape[0]} x {grid.shape[1]} nodes need {needed / 2**30:.0f} GiB, "
-            f"but this machine has {machine_memory() / 2**30:.0f} GiB; "
-            f"a spacing {(needed / (0.7 * machine_memory())) ** 0.5:.2g} times as coarse would fit the model"
-        )
+    require_nodes("grid.spacing", math.ceil(min(np.prod(np.subtract(highs, lows) / steps), 1e30)))
+    grid = covering(lows, highs, steps, rotation)
+    _require_memory(grid)
     digits = 2 - math.floor(math.log10(min(grid.spacing)))  # a hundredth of a cell
-    top, bottom, left, right = np.round([*grid.z[[0, -1]], *grid.x[[0, -1]]], digits) + 0.0
-    choices.say(
-        f"Grid: {grid.shape[0]} x {grid.shape[1]} nodes at {grid.spacing[0]:g} x {grid.spacing[1]:g} m (z, x); "
-        f"z from {top:.10g} to {bottom:.10g} m, x from {left:.10g} to {right:.10g} m."
-    )
+    ends = np.round([axis[[0, -1]] for axis in grid.axes], digits) + 0.0
+    spans = (f"{name} from {low:.10g} to {high:.10g} m" for name, (low, high) in zip(names, ends, strict=True))
+    choices.say(f"Grid: {size_of(grid)}; {', '.join(spans)}.")
+    if rotation:
+        choices.say(f"{turn_of(grid)} grid.rotation=0 would lay it along the map's axes.")
     return grid
+
+
+def _require_memory(grid: Grid) -> None:
+    if (needed := math.prod(grid.shape) * BYTES_PER_NODE[grid.ndim]) > machine_memory():
+        coarser = (needed / (0.7 * machine_memory())) ** (1 / grid.ndim)
+        raise InputError(
+            f"grid.spacing: {by(grid.shape)} nodes need {needed / 2**30:.0f} GiB, "
+            f"but this machine has {machine_memory() / 2**30:.0f} GiB; "
+            f"a spacing {coarser:.2g} times as coarse would fit the model"
+        )
+
+
+def choose_rotation(choices: Choices, sensors: np.ndarray, given: Model | None) -> float:
+    """That of the config or of ``start.model``, or else the one that suits the sensors. A section has none."""
+    keys = choices.config.grid
+    if sensors.shape[1] == 2:
+        return 0.0
+    if keys.rotation and (keys.x is None) != (keys.y is None):
+        raise InputError(
+            "grid.rotation: turns the grid about its first column, so give both grid.x and grid.y, or neither"
+        )
+    everything = sensors if choices.others is None else np.r_[sensors, choices.others]
+    suited = 0.0 if keys.x or keys.y else rotation_for(everything) if given is None else given.grid.rotation
+    return choices.fill("grid", rotation=suited).rotation
 
 
 def choose_start(choices: Choices, grid: Grid, surface: np.ndarray | None, velocity: float, gradient: float) -> Model:
@@ -149,7 +186,7 @@ def choose_start(choices: Choices, grid: Grid, surface: np.ndarray | None, veloc
     if keys.layers is not None:
         layers = _layers(keys.layers)
         depth = Model(np.empty(0), grid, surface).depth()
-        top, speeds, gradients = layers[np.searchsorted(layers[:, 0], depth + 1e-9, "right") - 1].transpose(2, 0, 1)
+        top, speeds, gradients = layers.T[:, np.searchsorted(layers[:, 0], depth + 1e-9, "right") - 1]
         if (start := speeds + gradients * (depth - top)).min() <= 0:
             raise InputError("start.layers: a gradient makes the velocity negative within the grid")
         say(f"Start: {len(layers)} layers under the ground, of {', '.join(f'{v:g}' for v in layers[:, 1])} m/s.")
@@ -225,7 +262,7 @@ def sea_floor(config: Config, grid: Grid) -> np.ndarray | None:
     floor = (
         through(read_picks(locate(given)).points(""), grid.x)
         if isinstance(given, str)
-        else np.full(grid.shape[1], given)
+        else np.full(grid.shape[1:], given)
     )
     if floor.max() <= grid.z[0] or floor.min() >= grid.z[-1]:
         raise InputError(

@@ -9,13 +9,14 @@ from jaxtomo.errors import InputError
 from jaxtomo.io.model_files import load_section
 from jaxtomo.io.public import locate
 from jaxtomo.methods.layering import layered
-from jaxtomo.methods.setting import sea_floor, tidy
+from jaxtomo.methods.setting import require_section, sea_floor, tidy
 from jaxtomo.model.anisotropy import TTI, speed
 from jaxtomo.model.medium import Model, resample
 from jaxtomo.model.surface import below_ground
 from jaxtomo.optimize.media import SETS, MediumSpace
 from jaxtomo.optimize.space import ModelSpace
 from jaxtomo.optimize.structure import streamlines, structure_tensor
+from jaxtomo.report.text import by
 
 LIGHT = 3e8
 RANGES = {"epsilon": (-0.15, 0.8), "delta": (-0.25, 0.6)}
@@ -61,6 +62,7 @@ def _structure(choices: Choices, start: Model) -> np.ndarray | None:
     grid = start.grid
     keys = choices.fill("model", structure_length=tidy(grid.extent[0] / 8))
     image, own = (speed(start.medium), grid) if keys.structure == "start" else load_section(locate(keys.structure))
+    require_section(Model(image, own), "model.structure", "smoothing along reflectors")
     tensor = structure_tensor(image, own, max(keys.structure_length / 5, *grid.spacing))
     choices.say(f"Structure: changes are smoothed over {keys.structure_length:g} m along that of {keys.structure}.")
     return streamlines(np.stack([resample(part, own.axes, grid.axes) for part in tensor]), grid, keys.structure_length)
@@ -84,14 +86,16 @@ def _model_space(choices: Choices, start: Model) -> ModelSpace:
     fixed = ~below_ground(grid, sea_floor(choices.config, grid))
     for box in keys.fixed:
         inside = np.ones(grid.shape, bool)
-        for limits, position in zip((box.z, box.x), np.meshgrid(*grid.axes, indexing="ij"), strict=True):
+        ranges = {name: getattr(box, name) for name in grid.names}
+        for limits, position in zip(ranges.values(), np.moveaxis(grid.nodes(), -1, 0), strict=True):
             if limits is not None:
                 inside &= (position >= min(limits) - 1e-6) & (position <= max(limits) + 1e-6)
         if not inside.any():
-            raise InputError(f"model.fixed: no node lies in z = {box.z}, x = {box.x} (z points down)")
+            place = ", ".join(f"{name} = {limits}" for name, limits in ranges.items())
+            raise InputError(f"model.fixed: no node lies in {place} (z points down)")
         fixed |= inside
-    sizes = ", ".join(f"{z:g} x {x:g}" for z, x in keys.scales)
-    terms = "one value per node" if keys.basis == "nodes" else f"{keys.basis} of {sizes} m (z, x)"
+    sizes = ", ".join(by(grid.per_axis(scale)) for scale in keys.scales)
+    terms = "one value per node" if keys.basis == "nodes" else f"{keys.basis} of {sizes} m ({', '.join(grid.names)})"
     choices.say(f"Model: {terms}; velocity kept within {keys.min_velocity:g} to {keys.max_velocity:g} m/s.")
     return ModelSpace.around(
         speed(start.medium),

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtomo.model.points import labels_of
+
 # A sensor is down a hole if another is above it at more than this slope (about 63 degrees).
 STEEPEST_GROUND = 2.0
 
@@ -80,9 +82,8 @@ def _scatter(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> f
 
 def reciprocal_errors(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Differences in time between picks with their ends swapped, and between picks with the same ends."""
-    points, index = np.unique(np.concatenate([sources, receivers]) @ (1, 1j), return_inverse=True)
-    s, r = index.reshape(2, -1)
-    pair = np.minimum(s, r) * len(points) + np.maximum(s, r)
+    s, r = labels_of(np.concatenate([sources, receivers])).reshape(2, -1)
+    pair = np.minimum(s, r) * 2 * len(times) + np.maximum(s, r)
     order = np.lexsort((s, pair))
     same, swapped, apart = np.diff(pair[order]) == 0, np.diff(s[order]) != 0, np.diff(times[order])
     return apart[same & swapped], apart[same & ~swapped]

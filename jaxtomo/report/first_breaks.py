@@ -8,16 +8,20 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from jaxtomo.model.medium import Model
+from jaxtomo.model.points import labels_of
 from jaxtomo.report.models import model_plot
 from jaxtomo.report.page import Plot, canvas, draw_histogram, plot
 from jaxtomo.report.text import time_unit
+from jaxtomo.report.volumes import survey_plot
 
 MOST_CURVES = 25
 MOST_POINTS = 40_000
 
 
 def _along(points: np.ndarray) -> tuple[np.ndarray, str]:
-    """The coordinate that tells sensors apart: x, or depth for boreholes."""
+    """The coordinate that tells sensors apart: x, or depth for boreholes. On a map it is their number."""
+    if points.shape[1] == 3:
+        return 1.0 + labels_of(points[:, ::-1]), "number, in order of x"
     distinct = np.unique(points, axis=0)
     if len(np.unique(distinct[:, 0])) > 2 * len(np.unique(distinct[:, 1])):
         return points[:, 0], "depth (m)"
@@ -28,9 +32,11 @@ def curves(sources: np.ndarray, receivers: np.ndarray, picked: np.ndarray, predi
     """Picked and predicted times, shot by shot."""
     figure = canvas(5)
     axes, (position, name) = figure.subplots(), _along(receivers)
+    if on_map := sources.shape[1] == 3:
+        position, name = np.linalg.norm(sources - receivers, axis=1), "distance from its source (m)"
     factor, unit = time_unit(picked.max())
     shot = np.unique(sources[:, ::-1], axis=0, return_inverse=True)[1]
-    shown = np.unique(np.linspace(0, shot.max(), MOST_CURVES).round().astype(int))
+    shown = np.unique(np.linspace(0, shot.max(), MOST_CURVES // (4 if on_map else 1)).round().astype(int))
     colours = colormaps["tab10"](np.arange(len(shown)) % 10)
     gathers = [rows[np.argsort(position[rows])] for rows in (np.flatnonzero(shot == k) for k in shown)]
     lines = [np.stack([position[rows], factor * predicted[rows]], axis=-1) for rows in gathers]
@@ -83,6 +89,7 @@ def arrival_plots(
     """The model, the times and the residuals, for picks ``(sources, receivers, times)``."""
     sources, receivers, times = picks
     return [
+        *([survey_plot(model, sources, receivers)] if model.grid.ndim == 3 else []),
         model_plot(model, coverage, (sources, receivers)),
         curves(sources, receivers, times, predicted),
         residuals(sources, receivers, times - predicted, error),

@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any, NamedTuple
 
@@ -14,6 +15,20 @@ from matplotlib.figure import Figure
 from jaxtomo import __version__
 
 WIDTH, DPI = 10.0, 110
+# More sensors than this are drawn as dots.
+MOST_SENSORS = 400
+
+
+class Slider(NamedTuple):
+    """Pictures of parallel slices, of which the page shows one at a time behind a frame with their axes."""
+
+    name: str
+    frame: bytes
+    #: The left, top, width and height of a picture, in per cent of the frame.
+    box: tuple[float, ...]
+    titles: list[str]
+    pictures: list[bytes]
+    first: int
 
 
 class Plot(NamedTuple):
@@ -23,6 +38,8 @@ class Plot(NamedTuple):
     heading: str
     caption: str
     png: bytes
+    #: For each field of a volume, its depth slices and its two sets of sections. They replace ``png`` on the page.
+    sliders: Sequence[Sequence[Slider]] = ()
 
 
 def canvas(height: float) -> Figure:
@@ -58,6 +75,14 @@ def draw_histogram(axes: Axes, values: np.ndarray, label: str, limit: float | No
     limit = limit or max(3 * float(np.quantile(abs(values), 0.8)), 1e-6)
     axes.stairs(*np.histogram(values.clip(-limit, limit), 41, (-limit, limit)), fill=True)
     axes.set(xlabel=label, ylabel="Picks (count)")
+
+
+def draw_sensors(axes: Axes, sensors: Sequence[np.ndarray], scale: float = 1.0) -> None:
+    """Sources and then receivers, each as plotted coordinates ``[n, 2]``."""
+    for points, name, marker, size in zip(sensors, ("Sources", "Receivers"), "*v", (8, 3), strict=False):
+        across, up = np.unique(points, axis=0).T
+        style: Any = {"markersize": scale * size if len(up) <= MOST_SENSORS else 1, "label": name, "clip_on": False}
+        axes.plot(across, up, marker, color="black", **style)
 
 
 def snippet(title: str, findings: list[str], figure: Plot) -> str:

@@ -1,6 +1,11 @@
 """Numbers as words, for the terminal and the page."""
 
+from collections.abc import Iterable
+
 import numpy as np
+
+from jaxtomo.model.grid import Grid, axis_names
+from jaxtomo.model.points import count_distinct
 
 
 def time_unit(seconds: float) -> tuple[float, str]:
@@ -20,13 +25,35 @@ def span(name: str, values: np.ndarray, unit: str) -> str:
     return f"{name}: {least:.7g} to {most:.7g}{unit}, median {median:.7g}."
 
 
+def by(values: Iterable[float]) -> str:
+    """Counts or lengths along the axes.
+
+    >>> by((2, 0.5))
+    '2 x 0.5'
+    """
+    return " x ".join(f"{value:g}" if isinstance(value, float) else str(value) for value in values)
+
+
+def size_of(grid: Grid) -> str:
+    """The number of a grid's nodes, and their spacing."""
+    return f"{by(grid.shape)} nodes at {by(grid.spacing)} m ({', '.join(grid.names)})"
+
+
+def turn_of(grid: Grid) -> str:
+    """A sentence on a turned grid."""
+    return (
+        f"The grid is turned by {grid.rotation:g} degrees, from the map's x towards its y, about its first column at "
+        f"x = {grid.origin[2]:.10g}, y = {grid.origin[1]:.10g} m."
+    )
+
+
 def positions(sources: np.ndarray, receivers: np.ndarray) -> str:
     """Some lines on where the ends of picks or traces lie."""
-    counts = [len(np.unique(end @ (1, 1j))) for end in (sources, receivers)]
+    counts = [count_distinct(end) for end in (sources, receivers)]
+    points, names = np.r_[sources, receivers], ("z (down, so minus elevation)", *axis_names(sources.shape[1])[1:])
     lines = [
         f"Positions: {counts[0]} of sources, {counts[1]} of receivers.",
-        span("x", np.r_[sources[:, 1], receivers[:, 1]], " m"),
-        span("z (down, so minus elevation)", np.r_[sources[:, 0], receivers[:, 0]], " m"),
+        *(span(name, values, " m") for name, values in reversed(list(zip(names, points.T, strict=True)))),
         span("Distance", np.linalg.norm(sources - receivers, axis=1), " m"),
     ]
     return "\n".join(lines)

@@ -4,8 +4,9 @@ import numpy as np
 
 from jaxtomo.model.medium import Model
 from jaxtomo.optimize.derivatives import TaylorTest
-from jaxtomo.report.models import draw_section, section_height
+from jaxtomo.report.models import fields_plot
 from jaxtomo.report.page import Plot, canvas, plot
+from jaxtomo.report.volumes import Layer
 
 _TESTS = {
     "checkerboard": ("Checkerboard test", "Features of this size are resolved where the pattern comes back."),
@@ -17,33 +18,28 @@ def plots(fields: dict[str, Model], parameter: str) -> list[Plot]:
     """One figure for each field that is there. They are relative for a velocity."""
     factor, unit = (100, "%") if parameter.startswith("v") else (1, "rad" if parameter == "tilt" else "ratio")
     scaled, found = {name: model._replace(medium=factor * model.medium) for name, model in fields.items()}, []
-    height = section_height(next(iter(fields.values())).grid)
     if (model := fields.get("sensitivity")) is not None:
-        figure, levels = canvas(height), np.log10(0.01 * model.medium + 1e-12)
+        levels = np.log10(0.01 * model.medium + 1e-12)
         top = np.quantile(levels, 0.995)
-        draw_section(
-            figure.subplots(), model._replace(medium=levels), "Sensitivity (log₁₀ errors)", (top - 3, top), "viridis"
-        )
+        layer = Layer(model._replace(medium=levels), "Sensitivity (log₁₀ errors)", (top - 3, top), "viridis")
         caption = f"How far the data move when {parameter} changes by 1 % at one node. Dark nodes are not seen."
-        found.append(plot("coverage", "Coverage", caption, figure))
+        found.append(fields_plot("coverage", "Coverage", caption, [layer]))
     for name, (heading, caption) in _TESTS.items():
         if name in fields:
-            figure = canvas(2 * height)
-            for axes, key, title in zip(
-                figure.subplots(2), (f"{name}_input", name), ("Put in", "Recovered"), strict=True
-            ):
+            layers = []
+            for key, title in ((f"{name}_input", "Put in"), (name, "Recovered")):
                 limit = abs(scaled[key if name == "point_spread" else f"{name}_input"].medium).max() + 1e-12
-                draw_section(axes, scaled[key], f"Change of {parameter} ({unit})", (-limit, limit), "RdBu")
-                axes.set_title(title)
-            found.append(
-                plot(name.replace("_", "-"), heading, f"Linearised at the result, without noise. {caption}", figure)
-            )
+                layers.append(Layer(scaled[key], f"{title} ({unit})", (-limit, limit), "RdBu"))
+            caption = f"Changes of {parameter}, linearised at the result and without noise. {caption}"
+            found.append(fields_plot(name.replace("_", "-"), heading, caption, layers))
     if "std" in fields:
-        figure = canvas(height)
         limits = 0, np.nanquantile(scaled["std"].masked(), 0.99) + 1e-12
-        draw_section(figure.subplots(), scaled["std"], f"Standard deviation of {parameter} ({unit})", limits, "magma")
-        caption = "From the Gauss-Newton operator. It takes the errors and the regularisation at their word."
-        found.append(plot("uncertainty", "Approximate posterior standard deviation", caption, figure))
+        layer = Layer(scaled["std"], f"Standard deviation ({unit})", limits, "magma")
+        caption = (
+            f"That of {parameter}, from the Gauss-Newton operator. "
+            "It takes the errors and the regularisation at their word."
+        )
+        found.append(fields_plot("uncertainty", "Approximate posterior standard deviation", caption, [layer]))
     return found
 
 

@@ -21,7 +21,8 @@ from jaxtomo.io.table import Table
 from jaxtomo.methods.catalog import default_method, named
 from jaxtomo.methods.setting import read_data, warn_of_keys
 from jaxtomo.methods.shots import opened_traces
-from jaxtomo.report.text import duration, positions, span
+from jaxtomo.model.points import among, count_distinct
+from jaxtomo.report.text import duration, positions, size_of, span, turn_of
 from jaxtomo.runs.notes import say
 from jaxtomo.runs.record_files import are_records, convert_records, describe_records
 
@@ -41,7 +42,7 @@ def _opened(path: Path, config: Config) -> Table | dict[str, np.ndarray]:
     if not section and kind != ".csv":
         warn_of_keys(config.data, (), f"{path.name} holds a model, for which there are the keys of model_file", say)
         return read_fields(path, layout, say=say)
-    table = read_data(path, config.data, say)
+    table = read_data(path, config.data, say, None, config.grid.dimensions)
     idle = [] if table.holds_rms else ["data.cmp_spacing", "data.one_way"]
     idle += ["data.cmp_spacing"] * (table.holds_rms and table.has("x"))
     warn_of_keys(config.data, sorted(set(FILE_KEYS) - set(idle)), f"{path.name} has no need of it", say)
@@ -71,7 +72,8 @@ def info(names: Sequence[str], config: Config) -> None:
         say(span("Velocity", found.numbers("v"), " m/s"))
     else:
         method = default_method(found)
-        say(f"{len(found)} rows with the columns {', '.join(found.columns)}. Method by default: {method}.")
+        default = method + ", in 3-D" * (found.ndim == 3)
+        say(f"{len(found)} rows with the columns {', '.join(found.columns)}. Method by default: {default}.")
         if {"shot", "receiver", "t"} <= set(found.columns) and not (found.has("sx") or found.has("rx")):
             _numbered(found)
         else:
@@ -95,8 +97,8 @@ def convert(names: Sequence[str], out: Path, config: Config) -> None:
     else:
         found = named(default_method(found)).standard(found, config)
         if found.positions is not None and out.suffix.lower() != ".sgt":
-            used = np.concatenate(found.ends()) @ (1, 1j)
-            if unused := len(np.setdiff1d(found.positions @ (1, 1j), used)):
+            used = among(found.positions, np.concatenate(found.ends()))
+            if unused := count_distinct(found.positions[~used]):
                 say(f"Not written: {unused} surveyed positions that no pick uses. Only .sgt holds them.")
         write_picks(out, found, say)
     say(f"Written: {out}")
@@ -133,13 +135,15 @@ def _traces(path: Path, config: Config) -> None:
 
 def _model(path: Path, arrays: dict[str, np.ndarray]) -> None:
     grid = grid_of(path, arrays)
-    say(f"{grid.shape[0]} x {grid.shape[1]} nodes at {grid.spacing[0]:g} x {grid.spacing[1]:g} m (z, x).")
-    say(span("z (down)", grid.z, " m"))
-    say(span("x", grid.x, " m"))
+    say(f"{size_of(grid)}.")
+    for name, axis in zip(("z (down)", *grid.names[1:]), grid.axes, strict=True):
+        say(span(name, axis, " m"))
+    if grid.rotation:
+        say(turn_of(grid))
     if (line := line_of(arrays)) is not None:
         say(f"On the map, x starts at {line.east:.2f}, {line.north:.2f} and heads {line.azimuth:.1f} degrees.")
     if "image" not in arrays and (surface := model_of(path, arrays).surface) is not None:
         say(span("Ground z", surface, " m"))
     for name, values in arrays.items():
-        if values.shape[-2:] == grid.shape and np.isfinite(values).any():
+        if values.shape[-grid.ndim :] == grid.shape and np.isfinite(values).any():
             say(span(name, values[np.isfinite(values)], " m/s" * is_velocity(name)))

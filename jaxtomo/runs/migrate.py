@@ -12,7 +12,7 @@ from jaxtomo.io.models import line_array, save_image
 from jaxtomo.io.run_folder import RunFolder, spare
 from jaxtomo.io.segy_out import write_section
 from jaxtomo.methods.migration import Imaging, moved_down
-from jaxtomo.methods.setting import given_model, model_on_map
+from jaxtomo.methods.setting import given_model, model_on_map, require_section
 from jaxtomo.methods.shots import Shots, modelled
 from jaxtomo.methods.synthetic import reflectivity_of
 from jaxtomo.report.images import gathers_plot, image_plot
@@ -30,6 +30,7 @@ def migrate(data: Path, model_file: Path, out: Path, config: Config, overwrite: 
     choices = Choices(config.with_defaults(title=data.name), notes)
     folder = RunFolder(out, overwrite, [data, model_file])
     model, line = model_on_map(model_file, config, notes)
+    require_section(model, model_file, "migration")
     shots = Shots.of(data, config.data, notes, line).placed(model, notes)
     imaging = Imaging.of(choices, model, shots)
     gathers = imaging.between_datums(model, shots, datums, notes) if datums else imaging.gathers(model, shots)
@@ -59,6 +60,7 @@ def redatum(data: Path, model_file: Path, depth: float, out: Path, config: Confi
     only_keys(config, "redatum", ["migration.station_spacing", "model_file", *TRACE_KEYS])
     spare(out, data, model_file)
     model, line = model_on_map(model_file, config, say)
+    require_section(model, model_file, "redatuming")
     recorded = Shots.of(data, config.data, say, line).placed(model, say)
     shots = moved_down(model, recorded, depth, config.migration.station_spacing)
     shots.write(out)
@@ -69,7 +71,7 @@ def shots(model_file: Path, out: Path, config: Config) -> None:
     """Write the primary reflections of a model's contrasts in velocity."""
     only_keys(config, "shots", [f"synthetic.{key}" for key in SHOT_KEYS] + ["model_file"])
     spare(out, model_file)
-    model = given_model(model_file, config, say)
+    model = require_section(given_model(model_file, config, say), model_file, "the modelling of traces")
     made = modelled(model, config.synthetic or Synthetic(), partial(reflectivity_of, model), say)
     made.write(out)
     say(f"Traces: {out}")

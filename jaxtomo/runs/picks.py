@@ -15,7 +15,9 @@ from jaxtomo.io.public import locate
 from jaxtomo.io.reading import Say
 from jaxtomo.io.table import Table
 from jaxtomo.methods.catalog import default_method, named
+from jaxtomo.methods.dimensions import asked_dimensions
 from jaxtomo.methods.setting import read_data, reading_of, start_line
+from jaxtomo.model.points import among
 from jaxtomo.runs.configs import given_config
 from jaxtomo.runs.notes import say
 
@@ -50,7 +52,7 @@ def read_picks(path: str | os.PathLike[str], config: Any = None) -> dict[str, np
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path: must name a file, got {type(path).__name__}")
     keys = given_config(config)
-    table = read_data(locate(os.fspath(path)), keys.data, say, start_line(keys, lambda _: None))
+    table = read_data(locate(os.fspath(path)), keys.data, say, start_line(keys, lambda _: None), asked_dimensions(keys))
     table = named(default_method(table)).standard(table, keys)
     return Columns({name: values.copy() for name, values in table.columns.items()}, table)
 
@@ -74,7 +76,9 @@ def given_table(picks: Any, config: Config, say: Say = say) -> tuple[Table, Conf
     plain = config.with_keys(data=config.data.with_keys(file=None, **dict.fromkeys(spent)))
     read = picks.read if isinstance(picks, Columns) else None
     reading = config if read is None else plain
-    table = standardized(table, reading_of(reading.data, start_line(config, lambda _: None)), say)
+    table = standardized(
+        table, reading_of(reading.data, start_line(config, lambda _: None), asked_dimensions(config)), say
+    )
     if default_method(table) == "time-to-depth":
         table = named("time-to-depth").standard(table, reading)
     return table if read is None else _with_what_was_read(table, read), plain
@@ -96,9 +100,11 @@ def _column(name: Any, given: Any) -> np.ndarray:
 
 def _with_what_was_read(table: Table, read: Table) -> Table:
     """With the file's positions and the shape of its section, unless the user's edits have outdated them."""
+    if table.ndim != read.ndim:
+        return replace(table, path=Path(read.path.name))
     table = replace(table, path=Path(read.path.name), line=read.line or table.line)
     if read.positions is not None and table.has("sx", "rx"):
-        surveyed = np.isin(np.concatenate(table.ends()) @ (1, 1j), read.positions @ (1, 1j)).all()
+        surveyed = among(np.concatenate(table.ends()), read.positions).all()
         return replace(table, positions=read.positions, topography=read.topography) if surveyed else table
     if read.section is not None and all(np.array_equal(table.numbers(axis), read.numbers(axis)) for axis in "xt"):
         return replace(table, section=read.section)

@@ -9,7 +9,7 @@ from jaxtomo.errors import InputError
 from jaxtomo.io.run_folder import spare
 from jaxtomo.io.table import write_table
 from jaxtomo.methods.catalog import default_method, named
-from jaxtomo.methods.setting import model_on_map, read_data
+from jaxtomo.methods.setting import model_on_map, read_data, require_section
 from jaxtomo.report.text import duration
 from jaxtomo.runs.notes import say
 
@@ -19,9 +19,18 @@ def predict(model_file: Path, picks_file: Path, out: Path, config: Config) -> No
     spare(out, model_file, picks_file)
     only_keys(config, "predict", FILE_KEYS)
     model, line = model_on_map(model_file, config, say)
-    table = read_data(picks_file, config.data, say, line)
+    if (ndim := model.grid.ndim) != (config.grid.dimensions or ndim):
+        raise InputError(f"grid.dimensions: is {config.grid.dimensions}, but {model_file} is {ndim}-D")
+    table = read_data(picks_file, config.data, say, line, 3 if ndim == 3 else config.grid.dimensions)
+    if table.ndim > ndim:
+        raise InputError(
+            f"{picks_file}: its positions lie on no line, but {model_file} is 2-D; "
+            "to project them on its line, set grid.dimensions=2"
+        )
+    if not (method := named(default_method(table))).volumes:
+        require_section(model, model_file, f"the method {default_method(table)}")
     try:
-        columns = named(default_method(table)).predict(model, table, config, say)
+        columns = method.predict(model, table, config, say)
     except InputError as error:
         raise error if str(error).startswith(str(picks_file)) else InputError(f"{picks_file}: {error}") from None
     write_table(out, table.columns | columns)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtomo.io.models import save_arrays, stored_fields
+from jaxtomo.io.models import grid_arrays, save_arrays, stored_fields
 from jaxtomo.io.run_folder import GIVEN
 from jaxtomo.io.sgt_out import sgt_text
 from jaxtomo.io.table import Table, write_table
@@ -98,7 +98,7 @@ def _data_files(setup: Setup, outcomes: list[Outcome]) -> dict[str, Any]:
 def model_arrays(model: Model) -> dict[str, np.ndarray]:
     """A model as ``model.npz`` holds it."""
     ground = {} if model.surface is None else {"surface": model.surface}
-    return {**stored_fields(model), "z": model.grid.z, "x": model.grid.x, **ground}
+    return {**stored_fields(model), **grid_arrays(model.grid), **ground}
 
 
 def _counts(outcome: Outcome) -> dict[str, Any]:

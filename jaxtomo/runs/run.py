@@ -15,8 +15,11 @@ from jaxtomo.io.run_folder import CHECKPOINT, FORMAT_VERSION, GIVEN, PICKS, RunF
 from jaxtomo.io.text import read_bytes, write_text
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
-from jaxtomo.report.models import draw_model, section_height
+from jaxtomo.report.cuts import Cut, cut_at, cut_between
+from jaxtomo.report.models import best_section, draw_model, section_height
 from jaxtomo.report.page import WIDTH, canvas, plot, snippet
+from jaxtomo.report.text import by
+from jaxtomo.report.volumes import cut_height
 from jaxtomo.runs.publish import Files, publish
 
 if TYPE_CHECKING:
@@ -28,7 +31,7 @@ class Run:
     """A finished inversion, as ``invert`` and ``load_run`` give it. A notebook shows its findings and its model.
 
     Attributes:
-        medium: velocity in m/s, ``[z, x]``, or a ``TTI``. As in ``load_model``, the air repeats the ground.
+        medium: velocity in m/s, ``[z, x]`` or ``[z, y, x]``, or a ``TTI``. The air repeats the ground.
         grid: its nodes.
         surface: the depth of the ground at each column, or None where the grid holds no air.
         predicted: the columns of ``predicted.csv``: those of the data, the predictions, and ``used``.
@@ -48,25 +51,53 @@ class Run:
     config: dict[str, Any]
     _files: Files = field(default_factory=dict)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        z: float | None = None,
+        y: float | None = None,
+        x: float | None = None,
+        between: Any = None,
+    ) -> "Axes":
         """Draw the velocity with its sensors, faded where the data say nothing, and return the matplotlib ``Axes``.
+
+        Of a 3-D model it draws one slice: by default the section along x in which the rays see most.
 
         Args:
             ax: where to draw; by default in a new figure of ``pyplot``.
+            z: draws the level slice at this z, on the map.
+            y: draws the section along x at this value of ``grid.y``.
+            x: draws the section along y at this value of ``grid.x``.
+            between: draws the vertical section between two points ``(y, x)`` on the map.
         """
+        model = Model(self.medium, self.grid, self.surface)
+        cut = self._cut(model, z=z, y=y, x=x, between=between)
         if ax is None:
             from matplotlib import pyplot
 
-            ax = pyplot.subplots(figsize=(WIDTH, section_height(self.grid) + 0.3), layout="constrained")[1]
-        draw_model(ax, Model(self.medium, self.grid, self.surface), self.arrays, self._ends())
+            height = section_height(self.grid) + 0.3 if cut is None else cut_height(cut)
+            ax = pyplot.subplots(figsize=(WIDTH, height), layout="constrained")[1]
+        draw_model(ax, model, self.arrays, self._ends(), cut)
         return ax
+
+    def _cut(self, model: Model, **places: Any) -> Cut | None:
+        """The slice that the arguments of ``plot`` ask for; None for a section."""
+        given = {name: place for name, place in places.items() if place is not None}
+        if len(given) > self.grid.ndim - 2:
+            rule = "give only one of them" if self.grid.ndim == 3 else "a 2-D model has no slices"
+            raise InputError(f"{', '.join(given)}: {rule}")
+        for name, place in given.items():
+            return cut_between(model, place) if name == "between" else cut_at(model, name, float(place))
+        return best_section(model, self.arrays) if self.grid.ndim == 3 else None
 
     def _ends(self) -> tuple[np.ndarray, ...]:
         """The sources and the receivers of the picks that were used; none if the data have no such ends."""
         columns, used = self.predicted, self.predicted["used"]
         if not {"sx", "rx"} <= set(columns):
             return ()
-        return tuple(np.c_[columns.get(f"{end}z", 0.0 * used), columns[f"{end}x"]][used] for end in "sr")
+        ends = ([columns.get(end + name, 0.0 * used) for name in self.grid.names] for end in "sr")
+        return tuple(np.stack(end, axis=-1)[used] for end in ends)
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the run folder, as ``jaxtomo invert`` would.
@@ -80,10 +111,10 @@ class Run:
         publish(RunFolder(Path(folder), overwrite, inputs), keys, self._files, self.summary)
 
     def _headline(self) -> str:
-        summary, (rows, columns) = self.summary, self.grid.shape
+        summary = self.summary
         return (
             f"{summary['method']} of {self.config.get('title')}: {summary['status']} after {summary['iterations']} "
-            f"iterations, misfit {summary['misfit']:.3g}; {rows} x {columns} nodes"
+            f"iterations, misfit {summary['misfit']:.3g}; {by(self.grid.shape)} nodes"
         )
 
     def __repr__(self) -> str:

@@ -20,7 +20,16 @@ from jaxtomo.io.segy_layout import holds_traces
 from jaxtomo.io.table import Table
 from jaxtomo.methods.base import Method
 from jaxtomo.methods.catalog import METHODS, default_method, keys_read, named
-from jaxtomo.methods.setting import asks_anisotropy, given_start, read_data, settled_start, start_line, warn_of_keys
+from jaxtomo.methods.dimensions import asked_dimensions, check_dimensions, require_suited, with_dimensions
+from jaxtomo.methods.setting import (
+    asks_anisotropy,
+    given_start,
+    read_data,
+    require_section,
+    settled_start,
+    start_line,
+    warn_of_keys,
+)
 from jaxtomo.methods.shots import Shots
 from jaxtomo.methods.synthetic import true_model
 from jaxtomo.model.anisotropy import TTI
@@ -86,15 +95,18 @@ def set_up(request: Request, say: Say) -> Setup:
     config = request.config
     truth = None if config.synthetic is None else true_model(config.synthetic)
     line = start_line(config, say)
+    config = with_dimensions(config, asked_dimensions(config, truth))
     config, data = _load(config, request.table, truth, "", line, say)
     if request.table is not None and line and data.line and not np.allclose(line, data.line, rtol=0, atol=0.01):
         say("Warning: the picks were projected on another line than start.model; give invert their file instead.")
+    config = with_dimensions(config, 3 if isinstance(data, Table) and data.ndim == 3 else None)
     joined = [
         _load(_config_of(term, config), None, truth, "joint.", data.line or line, say) for term in config.joint or []
     ]
     terms = [term.with_keys(method=own.method) for term, (own, _) in zip(config.joint or [], joined, strict=True)]
     config = settled_start(config.with_keys(joint=terms or None))
     _check_keys(config)
+    check_dimensions(config)
 
     sensors = [end for _, table in joined if table.has("sx", "rx") for end in table.ends()]
     choices = Choices(config, say, np.concatenate(sensors) if sensors else None)
@@ -141,8 +153,10 @@ def _load(
         assert truth is not None
         warn_of_keys(config.data, (), "the data are synthetic", say)
         config = config.with_defaults(method="first-break", title=f"Synthetic {config.synthetic.model or 'model'}")
+        if not named(config.method).volumes:
+            require_section(truth, "synthetic.file", f"the method {config.method}")
         if isinstance(data := named(config.method).synthesize(truth, config, say), dict):
-            data = Table(Path("picks.csv"), data, np.arange(len(data["t"])) + 2)
+            data = Table(Path("picks.csv"), data, np.arange(len(data["t"])) + 2, ndim=truth.grid.ndim)
     elif given is not None:
         data = given
     elif config.data.file is None:
@@ -150,7 +164,7 @@ def _load(
     elif holds_traces(path := locate(config.data.file)) and config.data.samples is None:
         data = Shots.of(path, config.data, say, line)
     else:
-        data = read_data(path, config.data, say, line)
+        data = read_data(path, config.data, say, line, config.grid.dimensions)
     config = config.with_defaults(
         method="reflection" if isinstance(data, Shots) else default_method(data), title=data.path.name
     )
@@ -158,6 +172,7 @@ def _load(
         raise InputError(f"joint.method: {config.method} shapes the model, so it must be the config's own method")
     if isinstance(data, Shots) and not named(config.method).takes_traces:
         raise InputError(f"{data.path}: holds traces, but the method {config.method} needs picks")
+    require_suited(config, data.path, data.ndim if isinstance(data, Table) else 2, bool(prefix))
     return config, data
 
 

@@ -102,10 +102,13 @@ class Appraisal:
 
     def _patterns(self) -> dict[str, np.ndarray]:
         grid, patterns = self.main.start.grid, {}
+        nodes = np.moveaxis(np.indices(grid.shape), 0, -1)
         if self.keys.checkerboard:
-            patterns["checkerboard"] = np.sin(np.pi * (grid.nodes() - grid.origin) / self.keys.checkerboard).prod(-1)
+            patterns["checkerboard"] = np.sin(
+                np.pi * nodes * grid.spacing / grid.per_axis(self.keys.checkerboard)
+            ).prod(-1)
         if self.keys.points:
-            apart = (grid.nodes()[:, :, None] - self.keys.points) / grid.spacing
+            apart = nodes[..., None, :] - grid.locate(self.keys.points)
             patterns["point_spread"] = np.exp(-0.5 * (apart**2).sum(-1)).sum(-1)
         return {name: AMPLITUDE * pattern for name, pattern in patterns.items()}
 

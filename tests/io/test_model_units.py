@@ -93,7 +93,7 @@ def test_other_arrays_are_converted_or_their_unit_is_said(tmp_path):
         ({"z": ("z", Z, {"units": "fathoms"})}, "'fathoms' is not a unit of length"),
         ({"z": ("z", Z, {"units": "ms"})}, "'ms' is not a unit of length"),
         ({"z": ("z", Z, {"positive": "north"})}, "neither up nor down"),
-        ({"v": ("y z x", [V, V], {})}, "2-D"),
+        ({"v": ("y z x", [V, V], {})}, "each with a coordinate variable"),
     ],
 )
 def test_what_netcdf_states_and_cannot_be_used_is_named(tmp_path, changes, message):
