@@ -62,7 +62,7 @@ def placed(traces: Traces, files: Sequence[Path], reading: Reading, say: Say) ->
 def table_of_traces(path: Path, reading: Reading, say: Say) -> Table:
     """A table with the columns ``file`` and ``channel``, in SI units and with z down. Its y stays as it is."""
     table = read_xlsx(path, None, False, say) if is_workbook(path) else parse_table(read_text(path), path, False, say)
-    table, words = renamed(table, None)
+    table, words = renamed(table, None, reading, say)
     return upright(in_si(table, words, reading, say), words, reading.vertical, say)
 
 
