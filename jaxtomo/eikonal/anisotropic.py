@@ -14,9 +14,10 @@ from jax import Array, lax
 
 from jaxtomo.eikonal.engine import Steps
 from jaxtomo.eikonal.linear import parents
-from jaxtomo.eikonal.lines import stored
 from jaxtomo.eikonal.mesh import Edge, Mesh, Vector
+from jaxtomo.eikonal.rules import root
 from jaxtomo.eikonal.slowness_curve import Aligned, Curve, Fitted, Frame
+from jaxtomo.eikonal.storing import stored
 from jaxtomo.model.anisotropy import TTI, each
 from jaxtomo.model.sampling import interpolate
 
@@ -46,10 +47,18 @@ class AnisotropicTriangle(NamedTuple):
         start = diagonal + along * self.edge.length
         return jnp.where(straight < start, straight, start) + (self.edge.height * normal - along * self.edge.foot)
 
+    def _on_curve(self, straight: Array, diagonal: Array, hold: bool) -> tuple[Array, Array]:
+        """``_slownesses`` with the derivatives of the equation. With ``hold``, all are held but a free ``along``'s."""
+        along, normal = self._slownesses(straight, diagonal)
+        free, last = (along > self.piece.lowest) & (along < self.piece.highest), along >= self.piece.highest
+        given = self.curve, self.frame, self.edge, along, free, last
+        found, normal = root(_newton_step, (along, normal), given, hold=hold)
+        return jnp.where(free, along, found), normal
+
     def crossing(self, straight: Array, diagonal: Array) -> tuple[Array, Array]:
         """The ``weight`` and the time along the ray, both with their true derivatives."""
-        (along, normal), (length, height, foot, *_) = self._slownesses(straight, diagonal), self.edge
-        normal = self.curve.polished(self.frame, along, lax.stop_gradient(normal))
+        (along, normal), (length, height, foot, *_) = self._on_curve(straight, diagonal, hold=True), self.edge
+        normal = self.curve.polished(self.frame, along, normal)
         _, by_along, by_normal = self.curve.miss(self.frame, along, normal)
         weight = jnp.clip((foot + height * by_along / by_normal) * (1 / length), 0, 1)
         weight = jnp.where(along > self.piece.lowest, jnp.where(along < self.piece.highest, weight, 1), 0)
@@ -58,10 +67,22 @@ class AnisotropicTriangle(NamedTuple):
     def weight(self, straight: Array, diagonal: Array) -> Array:
         return self.crossing(straight, diagonal)[0]
 
-    def duration(self, straight: Array, diagonal: Array) -> Array:
-        along, normal = lax.stop_gradient(self._slownesses(straight, diagonal))
-        miss, _, by_normal = self.curve.miss(self.frame, along, normal)
-        return -miss * lax.stop_gradient(self.edge.height / by_normal)
+    def ray(self, straight: Array, diagonal: Array) -> tuple[Array, Array, Array]:
+        along, normal = self._on_curve(straight, diagonal, hold=False)
+        return along, normal, self.edge.height / self.curve.miss(self.frame, along, normal)[2]
+
+    def duration(self, ray: tuple[Array, Array, Array]) -> Array:
+        along, normal, time = ray
+        return -self.curve.miss(self.frame, along, normal)[0] * time
+
+
+def _newton_step(slowness: tuple[Array, Array], given: Any) -> tuple[Array, Array]:
+    """Towards the slowness of a step: with ``along`` given where it is free, else on the ray through a parent."""
+    curve, frame, edge, along, free, last = given
+    ray = frame.vector(edge.height, edge.foot - last * edge.length)
+    at_parent = frame.parts(curve.towards(frame.vector(slowness[1], -slowness[0]), ray))
+    between = along, curve.polished(frame, along, slowness[1])
+    return jnp.where(free, between[0], at_parent[0]), jnp.where(free, between[1], at_parent[1])
 
 
 class Anisotropic(NamedTuple):
@@ -114,7 +135,7 @@ class Anisotropic(NamedTuple):
 
     def change(self, step: Vector, rate: Callable[[Array], Array]) -> Array:
         """The change of the time of a step to each node, as the medium's fields change at ``rate(field)`` per metre."""
-        # A difference, since a curve's time has no true second derivatives.
+        # A difference is cheaper to differentiate than a tangent would be.
         fields, move = _inverted(self.curve), 0.05 * min(self.mesh.spacing)
         moves = jnp.array([move, -move], fields.k.dtype).reshape(2, 1, 1, 1)
         ahead, behind = _inverted(Curve(*(f + moves * rate(f) if f.ndim else f for f in fields))).time(step)

@@ -11,6 +11,7 @@ from jax import lax
 from jax.sharding import PartitionSpec
 
 from jaxtomo.eikonal.engine import TIMES
+from jaxtomo.eikonal.rules import in_turn
 from jaxtomo.machine import machine_memory as machine_memory
 
 CPU_LANES = 16
@@ -50,7 +51,7 @@ def map_chunks(
     def on_device(shared: Any, chunks: Any) -> Any:
         return lax.map(lambda chunk: (function if bytes_per_item is None else lean)(shared, chunk), chunks)
 
-    results = over_devices(on_device, devices)(shared, jax.tree.map(split, items))
+    results = in_turn(over_devices(on_device, devices), shared, jax.tree.map(split, items))
     return jax.tree.map(lambda array: array.reshape(padded, *array.shape[2:])[:count], results)
 
 

@@ -17,7 +17,9 @@ from jaxtomo.eikonal import dsr_updates
 from jaxtomo.eikonal.batching import machine_memory
 from jaxtomo.eikonal.engine import FAR
 from jaxtomo.eikonal.linear import linear_rule
-from jaxtomo.eikonal.lines import Line, stored, sweep
+from jaxtomo.eikonal.lines import Line, sweep
+from jaxtomo.eikonal.rules import both_ways, constant, in_turn
+from jaxtomo.eikonal.storing import stored
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError, suggestion
 from jaxtomo.model.grid import Grid
@@ -75,7 +77,7 @@ def dsr_traveltimes(
         noncausal: also follow paths that come up to a level and dive again. It costs about ten times as much.
         volume: return the times between points at every depth, ``[z, receiver, source]``.
 
-    Differentiable in reverse mode by ``v``; see ``linearize`` for forward mode.
+    Differentiable once by ``v``, in both modes. A second derivative raises ``InputError``.
 
     >>> round(float(dsr_traveltimes(jnp.full((4, 11), 2000.0), Grid((4, 11), 10.0))[0, 10]), 5)
     0.05
@@ -102,7 +104,7 @@ def solve_planes(v: Array, plan: Plan) -> Array:
     slowness, (planes, rows, columns) = medium.slowness[..., 0], plan.shape
     z, j = jnp.indices((rows, planes + columns), sparse=True)
     skewed = slowness[z, jnp.clip(j - (rows - 1 - z), 0, columns - 1)]
-    return _solve(plan, skewed, slowness) * jnp.where(valid, 1, jnp.nan).astype(v.dtype)
+    return in_turn(partial(_solve, plan), skewed, slowness) * jnp.where(valid, 1, jnp.nan).astype(v.dtype)
 
 
 def _offset(plan: Plan, plane: Any) -> Array:
@@ -168,8 +170,13 @@ def _sweep(plan: Plan, skewed: Array, slowness: Array) -> tuple[Array, tuple[Lin
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(0,))
-def _solve(plan: Plan, skewed: Array, slowness: Array) -> Array:
+def _times(plan: Plan, skewed: Array, slowness: Array) -> Array:
     return _sweep(plan, skewed, slowness)[0]
+
+
+def _solve_forward(plan: Plan, skewed: Array, slowness: Array) -> tuple[Array, Any]:
+    """The links that it saves come from a search, and have no true derivatives."""
+    return _sweep(plan, *constant((skewed, slowness), "the DSR solver has no exact second derivative"))
 
 
 def _solve_adjoint(plan: Plan, saved: tuple[Links, Any], cotangent: Array) -> tuple[Array, Array]:
@@ -189,7 +196,8 @@ def _solve_adjoint(plan: Plan, saved: tuple[Links, Any], cotangent: Array) -> tu
     return shifted[:, : planes * width].reshape(rows, planes, width).sum(1), (state * at_source).sum(0)
 
 
-_solve.defvjp(_sweep, _solve_adjoint)
+_times.defvjp(_solve_forward, _solve_adjoint)
+_solve = both_ways(_times)
 
 
 def _inherit(plan: Plan, links: Links, x: Array, plane: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtomo.eikonal.lines import stored
+from jaxtomo.eikonal.storing import stored
 
 BISECTIONS = 5
 

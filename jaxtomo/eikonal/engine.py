@@ -23,10 +23,11 @@ from jaxtomo.eikonal.lines import (
     digest,
     interior,
     neighbour,
-    stored,
     sweep,
     widened,
 )
+from jaxtomo.eikonal.rules import both_ways
+from jaxtomo.eikonal.storing import stored
 from jaxtomo.model.sampling import take
 
 #: The time of a node that no wave has reached.
@@ -44,7 +45,10 @@ class Triangle(Protocol):
     def weight(self, straight: Array, diagonal: Array) -> Array:
         """The derivative of ``time`` by ``diagonal``: where between the parents the ray passes."""
 
-    def duration(self, straight: Array, diagonal: Array) -> Array:
+    def ray(self, straight: Array, diagonal: Array) -> Any:
+        """What ``duration`` needs to know of the ray. Like ``weight``, it must have its true derivatives."""
+
+    def duration(self, ray: Any) -> Array:
         """A function whose derivative by the medium is that of ``time``: by Fermat's principle, along a still ray."""
 
 
@@ -84,7 +88,7 @@ def _put(field: Array, places: Array, values: Any) -> Array:
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(3,))
-def solve(update: Update, extra: Array, seeds: Seeds, max_rounds: int) -> tuple[Array, Status]:
+def _solve(update: Update, extra: Array, seeds: Seeds, max_rounds: int) -> tuple[Array, Status]:
     """Times, with a halo, that are given at the seeds and equal ``update + extra`` elsewhere."""
     (_, columns, lanes), extra = extra.shape, _put(extra, seeds.places, FAR)
     keep = 1 - 8 * float(jnp.finfo(extra.dtype).eps)
@@ -145,7 +149,7 @@ def _candidates(update: Update, t: Array) -> Iterator[tuple[Array, Any]]:
 
 
 @jax.custom_vjp
-def least_update(update: Update, t: Array) -> Array:
+def _least_update(update: Update, t: Array) -> Array:
     """The right side of the engine's equation, for times with a halo."""
     return reduce(_lesser, (time for time, _ in _candidates(update, t)))
 
@@ -156,7 +160,8 @@ def _least_update_adjoint(saved: Any, cotangent: Array) -> tuple[Update, Array]:
     return steps.along_rays(update, cotangent), bequeath(bearing_at(steps.middle, steps.weight(update)), cotangent)
 
 
-least_update.defvjp(lambda update, t: (least_update(update, t), (update, t)), _least_update_adjoint)
+_least_update.defvjp(lambda update, t: (least_update(update, t), (update, t)), _least_update_adjoint)
+least_update = both_ways(_least_update)
 
 
 class Steps(NamedTuple):
@@ -204,7 +209,8 @@ class Steps(NamedTuple):
 
     def along_rays(self, update: Update, cotangent: Array) -> Update:
         """Pull the cotangent of every step's duration back to the medium."""
-        _, pullback = jax.vjp(lambda update: self.triangle(update).duration(self.straight, self.diagonal), update)
+        ray = self.triangle(update).ray(self.straight, self.diagonal)
+        _, pullback = jax.vjp(lambda update: self.triangle(update).duration(ray), update)
         return pullback(cotangent)[0]
 
 
@@ -229,4 +235,5 @@ def _solve_adjoint(_: int, saved: Any, cotangents: Any) -> tuple[Update, Array, 
     return steps.along_rays(update, stepped), stepped, Seeds(None, at_seeds)  # type: ignore[arg-type]
 
 
-solve.defvjp(_solve_forward, _solve_adjoint)
+_solve.defvjp(_solve_forward, _solve_adjoint)
+solve = both_ways(_solve)

@@ -15,8 +15,9 @@ from jaxtomo.eikonal.anisotropic import Anisotropic
 from jaxtomo.eikonal.engine import FAR, Seeds, Status, Steps, least_update, solve
 from jaxtomo.eikonal.isotropic import Isotropic
 from jaxtomo.eikonal.linear import SEED, bearing_at, carry, parents
-from jaxtomo.eikonal.lines import interior, stored, widened, with_edges, with_halo
+from jaxtomo.eikonal.lines import interior, widened, with_edges, with_halo
 from jaxtomo.eikonal.mesh import Mesh, Vector
+from jaxtomo.eikonal.storing import stored
 from jaxtomo.model.sampling import clamp, derivative, take
 
 Equation = Isotropic | Anisotropic

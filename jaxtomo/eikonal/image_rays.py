@@ -11,6 +11,7 @@ from jaxtomo.eikonal.engine import Seeds, solve
 from jaxtomo.eikonal.factored import truncation
 from jaxtomo.eikonal.linear import SEED, carry
 from jaxtomo.eikonal.lines import MAX_ROUNDS, interior
+from jaxtomo.eikonal.rules import in_turn
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.model.grid import Grid
@@ -39,7 +40,7 @@ def image_rays(v: Any, grid: Grid, *, order: int = 2) -> ImageRays:
 
     ``v`` is velocity in m/s, ``[z, x]``, and ``order`` is that of t0. Where rays cross, the first to
     arrive counts. Where they would come in through a side the result is only an extrapolation, so
-    pad the model. Differentiable in reverse mode; NaN if the sweeps do not converge.
+    pad the model. Differentiable twice, in both modes; NaN if the sweeps do not converge.
 
     >>> t0, x0 = image_rays(jnp.full((11, 5), 2000.0), Grid((11, 5), 10.0))
     >>> round(float(t0[10, 2]), 5), round(float(x0[10, 2]), 3)
@@ -52,6 +53,10 @@ def image_rays(v: Any, grid: Grid, *, order: int = 2) -> ImageRays:
 
 @partial(jax.jit, static_argnums=2)
 def _trace(v: Array, grid: Grid, order: int) -> ImageRays:
+    return in_turn(partial(_follow, grid, order), v)
+
+
+def _follow(grid: Grid, order: int, v: Array) -> ImageRays:
     medium, valid = Terrain(grid).medium(v)
     slowness = medium.slowness
     seeds = Seeds(jnp.arange(grid.shape[1]), jnp.zeros(grid.shape[1], v.dtype))

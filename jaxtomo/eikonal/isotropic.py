@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxtomo.eikonal.engine import Steps
 from jaxtomo.eikonal.linear import parents
@@ -39,12 +39,12 @@ class IsotropicTriangle(NamedTuple):
         along, normal = self._slownesses(straight, diagonal)
         return (self.foot + self.height * along / normal) * (1 / self.length)
 
-    def path(self, straight: Array, diagonal: Array) -> Array:
+    def ray(self, straight: Array, diagonal: Array) -> Array:
         """The length of the ray from the edge to the node."""
         return self.height * self.slowness / self._slownesses(straight, diagonal)[1]
 
-    def duration(self, straight: Array, diagonal: Array) -> Array:
-        return self.slowness * lax.stop_gradient(self.path(straight, diagonal))
+    def duration(self, ray: Array) -> Array:
+        return self.slowness * ray
 
 
 class Isotropic(NamedTuple):
@@ -98,4 +98,4 @@ class Isotropic(NamedTuple):
         """The time that a step misses by taking the medium at its end, not at its middle."""
         first, second = parents(steps.middle, jnp.pad(self.slowness, ((1, 1), (1, 1), (0, 0)), mode="edge"))
         start = first + steps.weight(self) * (second - first)
-        return 0.5 * steps.triangle(self).path(steps.straight, steps.diagonal) * (start - self.slowness)
+        return 0.5 * steps.triangle(self).ray(steps.straight, steps.diagonal) * (start - self.slowness)

@@ -21,10 +21,11 @@ from jaxtomo.eikonal.lines import (
     digest,
     interior,
     shifted,
-    stored,
     sweep,
     with_halo,
 )
+from jaxtomo.eikonal.rules import both_ways
+from jaxtomo.eikonal.storing import stored
 
 #: ``(dz, dx)`` of a node's neighbours, from above round by the left. Bearings run from -1, which is 7, to 7.
 RING = ((-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0), (1, 1), (0, 1), (-1, 1))
@@ -57,7 +58,7 @@ def bequeath(bearing: Array, field: Array, places: Iterable[int] = range(8)) -> 
 
 
 @jax.custom_vjp
-def parents(middle: Array, field: Array) -> tuple[Array, Array]:
+def _parents(middle: Array, field: Array) -> tuple[Array, Array]:
     """The straight and the diagonal parent in a field with a halo, for bearings midway between the two."""
     field = stored(field)
     return 2 * inherit(middle, field, STRAIGHT), 2 * inherit(middle, field, DIAGONAL)
@@ -65,11 +66,20 @@ def parents(middle: Array, field: Array) -> tuple[Array, Array]:
 
 def _parents_transposed(saved: Any, cotangents: tuple[Array, Array]) -> tuple[None, Array]:
     middle, like = saved
-    total = 2 * (bequeath(middle, cotangents[0], STRAIGHT) + bequeath(middle, cotangents[1], DIAGONAL))
-    return None, stored(total) if len(like) > 1 else stored(total).sum(2, keepdims=True)
+    total = stored(_to_parents(middle, *cotangents))
+    return None, total if len(like) > 1 else total.sum(2, keepdims=True)
 
 
-parents.defvjp(lambda middle, field: (parents(middle, field), (middle, jnp.zeros(field.shape[2]))), _parents_transposed)
+def _to_parents(middle: Array, straight: Array, diagonal: Array) -> Array:
+    return 2 * (bequeath(middle, straight, STRAIGHT) + bequeath(middle, diagonal, DIAGONAL))
+
+
+def _parents_forward(middle: Array, field: Array) -> tuple[Any, Any]:
+    return parents(middle, field), (middle, jnp.zeros(field.shape[2]))
+
+
+_parents.defvjp(_parents_forward, _parents_transposed)
+parents = both_ways(_parents, looped=False)
 
 
 def towards_diagonal(middle: Array) -> Array:
@@ -79,7 +89,13 @@ def towards_diagonal(middle: Array) -> Array:
 
 def bearing_at(middle: Array, weight: Array) -> Array:
     """The bearing that gives the diagonal parent this weight."""
-    return middle + towards_diagonal(middle) * (weight - 0.5)
+    bearing = middle + towards_diagonal(middle) * (weight - 0.5)
+    # A ray that passes through a parent, if only by rounding, stays there: the shares have a kink.
+    return jnp.where(bearing == jnp.floor(bearing), lax.stop_gradient(bearing), bearing)
+
+
+def _middle_of(bearing: Array) -> Array:
+    return jnp.minimum(jnp.floor(bearing), 6) + 0.5
 
 
 def linear_rule(
@@ -87,7 +103,8 @@ def linear_rule(
 ) -> Array:
     """``solve(b)``, the inverse of ``operator``, as a linear map that JAX transposes to ``transposed``.
 
-    An adjoint rule built on this can be transposed back, which is how ``linearize`` gets J·v.
+    An adjoint rule built on this can be transposed back, which is forward mode. JAX differentiates the solution
+    by what ``operator`` closes over with one more solve, which is the second-order adjoint state.
     """
     return lax.custom_linear_solve(operator, b, lambda _, b: solve(b), lambda _, b: transposed(b))
 
@@ -95,11 +112,18 @@ def linear_rule(
 def adjoint_state(bearing: Array, cotangent: Array) -> Array:
     """Solve ``x = cotangent + Wᵀ x``."""
     sweeps = partial(_sweeps, bearing, transposed=True), partial(_sweeps, bearing, transposed=False)
-    return linear_rule(lambda x: x - interior(bequeath(bearing, x)), *sweeps, cotangent)
+
+    def operator(x: Array) -> Array:
+        """``x - Wᵀ x``, in a form that is smooth in the bearings up to the sides of their triangles."""
+        middle = _middle_of(bearing)
+        diagonal = (0.5 + towards_diagonal(middle) * (bearing - middle)) * x
+        return x - interior(_to_parents(middle, x - diagonal, diagonal))
+
+    return linear_rule(operator, *sweeps, cotangent)
 
 
 @jax.custom_vjp
-def carry(bearing: Array, source: Array) -> Array:
+def _carry(bearing: Array, source: Array) -> Array:
     """Solve ``u = source + W u``, which carries a quantity along the rays. Differentiable in the bearings too."""
     return _sweeps(bearing, source, transposed=False)
 
@@ -111,16 +135,21 @@ def _carry_forward(bearing: Array, source: Array) -> tuple[Array, tuple[Array, A
 
 def _carry_adjoint(saved: tuple[Array, Array], cotangent: Array) -> tuple[Array, Array]:
     bearing, u = saved
-    middle = jnp.minimum(jnp.floor(bearing), 6) + 0.5
+    middle = _middle_of(bearing)
     state, (straight, diagonal) = adjoint_state(bearing, cotangent), parents(middle, with_halo(u, 0))
     return state * towards_diagonal(middle) * (diagonal - straight), state
 
 
-carry.defvjp(_carry_forward, _carry_adjoint)
+_carry.defvjp(_carry_forward, _carry_adjoint)
+carry = both_ways(_carry)
 
 
 @partial(jax.jit, static_argnames="transposed")
 def _sweeps(bearing: Array, b: Array, transposed: bool) -> Array:
+    return jax.custom_batching.sequential_vmap(partial(_gauss_seidel, transposed=transposed))(bearing, b)
+
+
+def _gauss_seidel(bearing: Array, b: Array, transposed: bool) -> Array:
     """Gauss-Seidel by lines. Each sweep applies the whole stencil, so one idle pair of them proves the end."""
     tolerance = 256 * float(jnp.finfo(b.dtype).eps)
     bearing = with_halo(bearing, SEED) if transposed else bearing

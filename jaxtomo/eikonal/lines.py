@@ -13,7 +13,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
+
+from jaxtomo.eikonal.rules import both_ways
+from jaxtomo.eikonal.storing import stored
 
 State = TypeVar("State")
 
@@ -101,30 +103,14 @@ def with_halo(field: Array, fill: float, width: int = 1) -> Array:
     return lax.pad(stored(field), jnp.asarray(fill, field.dtype), [(width, width, 0), (width, width, 0), (0, 0, 0)])
 
 
-_barrier = jax.jit(lax.optimization_barrier)
-
-
-def stored(values: State) -> State:
-    """The same values, held in memory.
-
-    XLA fuses a producer into each shifted read of it and computes it that many times. On a CPU it fuses
-    across a barrier, but not across a call that it may not inline.
-    """
-
-    def hold(value: Any) -> Any:
-        with set_xla_metadata(inlineable="false"):
-            return _barrier(value)
-
-    return jax.tree.map(hold, values)
-
-
 @partial(jax.custom_vjp, nondiff_argnums=(1,))
-def widened(field: Array, lanes: int) -> Array:
+def _widened(field: Array, lanes: int) -> Array:
     """A field ``[z, x, 1]`` in every lane. Its cotangent is stored before it is summed, which is ten times as fast."""
     return jnp.broadcast_to(field, (*field.shape[:2], lanes))
 
 
-widened.defvjp(lambda *given: (widened(*given), None), lambda _, __, wide: (stored(wide).sum(2, keepdims=True),))
+_widened.defvjp(lambda *given: (widened(*given), None), lambda _, __, wide: (stored(wide).sum(2, keepdims=True),))
+widened = both_ways(_widened, looped=False)
 
 
 def with_edges(field: Array, rows: int, columns: int) -> Array:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtomo.eikonal.lines import stored
+from jaxtomo.eikonal.storing import stored
 from jaxtomo.model.sampling import interpolate
 
 Vector = tuple[Any, Any]

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtomo.eikonal.lines import stored
 from jaxtomo.eikonal.mesh import Edge, Vector
+from jaxtomo.eikonal.rules import root
+from jaxtomo.eikonal.storing import stored
 from jaxtomo.model.anisotropy import TTI
 
 DEGREE = 6
@@ -27,6 +28,11 @@ class Frame(NamedTuple):
     def vector(self, towards: Any, edge: Any) -> Vector:
         """``(z, x)`` of a vector with these parts."""
         return towards * self.towards[0] + edge * self.edge[0], towards * self.towards[1] + edge * self.edge[1]
+
+    def parts(self, slowness: Vector) -> tuple[Array, Array]:
+        """``(along, normal)`` of a slowness ``(z, x)``."""
+        pz, px = slowness
+        return -(pz * self.edge[0] + px * self.edge[1]), pz * self.towards[0] + px * self.towards[1]
 
 
 class Curve(NamedTuple):
@@ -53,23 +59,21 @@ class Curve(NamedTuple):
     def slowness(self, ray: Vector) -> Vector:
         """The slowness whose energy travels along ``ray``. Only its product with the ray has true derivatives."""
         first, second = self._turned(ray)
-        share = _touching(*lax.stop_gradient((first / self.axial, second / self.across, self.k)))
-        a = jnp.sign(first) * jnp.sqrt(1 - share) * lax.rsqrt(1 - self.k * share) / self.axial
-        b = jnp.sign(second) * jnp.sqrt(share) / self.across
-        return self._back(a, b)
+        given = first / self.axial, second / self.across, self.k
+        share = _touching(*lax.stop_gradient(given))
+        place = jnp.sign(first) * jnp.sqrt(1 - share), jnp.sign(second) * jnp.sqrt(share), share
+        cosine, sine, share = root(_turn, place, given, hold=True)
+        return self._back(cosine * lax.rsqrt(1 - self.k * share) / self.axial, sine / self.across)
 
     def gradient(self, offset: Vector) -> Vector:
-        """``slowness`` with true derivatives, from a Newton step on the equation and the ray's direction together."""
-        first, second = self._turned(offset)
-        ray_a, ray_b = first / self.axial, second / self.across
-        a, b = self._turned(self.slowness(offset))
-        a, b = lax.stop_gradient((a * self.axial, b * self.across))
-        rest_a, rest_b, mixed = 1 - self.k * a * a, 1 - self.k * b * b, 2 * self.k * a * b
-        miss, turn = (a * a * rest_b + b * b - 1) / 2, a * rest_b * ray_b - b * rest_a * ray_a
-        by_a, by_b = rest_b * ray_b + mixed * ray_a, -mixed * ray_b - rest_a * ray_a
-        size = a * rest_b * by_b - b * rest_a * by_a
-        size = jnp.where(size == 0, 1, size)
-        a, b = a - (miss * by_b - turn * b * rest_a) / size, b - (turn * a * rest_b - miss * by_a) / size
+        """``slowness`` with true derivatives."""
+        return self.towards(self.slowness(offset), offset)
+
+    def towards(self, slowness: Vector, ray: Vector) -> Vector:
+        """A slowness that is that of ``ray`` to rounding, with the true derivatives by the curve and the ray."""
+        (first, second), (a, b) = self._turned(ray), self._turned(slowness)
+        given = first / self.axial, second / self.across, self.k
+        a, b = _nearer(root(_nearer, (a * self.axial, b * self.across), given, hold=True), given)
         return self._back(a / self.axial, b / self.across)
 
     def time(self, offset: Vector) -> Array:
@@ -90,6 +94,27 @@ class Curve(NamedTuple):
         """``normal`` after one Newton step towards the curve."""
         miss, _, by_normal = self.miss(frame, along, normal)
         return normal - miss / by_normal
+
+
+def _nearer(point: Vector, given: tuple[Array, Array, Array]) -> Vector:
+    """A Newton step for ``(a, b)``, on the equation and the ray's direction together."""
+    (a, b), (ray_a, ray_b, k) = point, given
+    rest_a, rest_b, mixed = 1 - k * a * a, 1 - k * b * b, 2 * k * a * b
+    miss, turn = (a * a * rest_b + b * b - 1) / 2, a * rest_b * ray_b - b * rest_a * ray_a
+    by_a, by_b = rest_b * ray_b + mixed * ray_a, -mixed * ray_b - rest_a * ray_a
+    size = a * rest_b * by_b - b * rest_a * by_a
+    size = jnp.where(size == 0, 1, size)
+    return a - (miss * by_b - turn * b * rest_a) / size, b - (turn * a * rest_b - miss * by_a) / size
+
+
+def _turn(place: tuple[Array, Array, Array], given: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    """A Newton step for ``(cos φ, sin φ, sin² φ)`` with ``b = sin φ``. Unlike b², the angle is smooth on the axes."""
+    (cosine, sine, share), (ray_a, ray_b, k) = place, given
+    rest = 1 - k * share
+    axial = ray_a * (1 - k) * lax.rsqrt(rest) / rest
+    bend = axial * cosine * (1 + 3 * k * share / rest) + ray_b * sine
+    angle = (ray_b * cosine - axial * sine) / jnp.where(bend > 0, bend, 1)
+    return cosine - sine * angle, sine + cosine * angle, share + 2 * sine * cosine * angle
 
 
 def _touching(first: Array, second: Array, k: Array) -> Array:
@@ -144,8 +169,7 @@ class Fitted(NamedTuple):
     def of(cls, curve: Curve, frame: Frame, edge: Edge) -> "Fitted":
         # The rays through both parents, and that along the edge, where the curve turns back.
         parts = (edge.height, edge.height, 0 * edge.height), (edge.foot, edge.foot - edge.length, -edge.length)
-        pz, px = curve.slowness(frame.vector(*map(jnp.stack, parts)))
-        along, normal = -(pz * frame.edge[0] + px * frame.edge[1]), pz * frame.towards[0] + px * frame.towards[1]
+        along, normal = frame.parts(curve.slowness(frame.vector(*map(jnp.stack, parts))))
         reach, sine = along[2], along[:2] / along[2]
         cosine = jnp.sqrt(jnp.maximum(1 - sine * sine, 1e-6))
         sums = sine[0] + sine[1], cosine[0] + cosine[1]

@@ -10,7 +10,8 @@ from jax import Array
 
 from jaxtomo.eikonal.batching import map_chunks
 from jaxtomo.eikonal.factored import from_points, source_slopes
-from jaxtomo.eikonal.lines import MAX_ROUNDS, stored
+from jaxtomo.eikonal.lines import MAX_ROUNDS
+from jaxtomo.eikonal.storing import stored
 from jaxtomo.eikonal.terrain import Terrain, traced
 from jaxtomo.eikonal.traveltimes import on_grid
 from jaxtomo.errors import InputError, suggestion

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxtomo.eikonal.anisotropic import Anisotropic
 from jaxtomo.eikonal.isotropic import Isotropic
 from jaxtomo.eikonal.mesh import Mesh
+from jaxtomo.eikonal.rules import constant
 from jaxtomo.errors import InputError
 from jaxtomo.model.anisotropy import TTI, each, fault, fields, requirements, speed
 from jaxtomo.model.grid import Grid
@@ -53,7 +54,10 @@ class Terrain(NamedTuple):
         """The solver's cells."""
         if self.top is None:
             return Mesh(self.grid.shape, self.grid.spacing)
-        return Mesh.hanging(self.grid.shape, self.grid.spacing, lax.stop_gradient(jnp.asarray(self.top, dtype)))
+        return Mesh.hanging(self.grid.shape, self.grid.spacing, self._fixed_top(dtype))
+
+    def _fixed_top(self, dtype: Any) -> Array:
+        return constant(jnp.asarray(self.top, dtype), "there is no derivative by the surface; keep it out of the point")
 
     def locate(self, name: str, points: Any) -> Any:
         """Fractional indices of points in metres; raises for a known point that is not in the ground."""
@@ -86,7 +90,7 @@ class Terrain(NamedTuple):
         index = jnp.asarray(index, dtype)
         valid = self.grid.holds(index)
         if self.top is not None:
-            index = hang_points(index, lax.stop_gradient(jnp.asarray(self.top, dtype)))
+            index = hang_points(index, self._fixed_top(dtype))
             valid &= index[..., 0] >= -self._headroom
         return clamp(jnp.where(valid[..., None], index, 0), 0, jnp.asarray(self.grid.shape, dtype) - 1), valid
 

@@ -41,9 +41,9 @@ def traveltimes(
 
     Returns:
         ``[n, z, x]``, NaN in the air; or ``[n, m]`` with receivers. The first axis is dropped for a
-        single source. Differentiable in reverse mode by the medium, sources and receivers; see
-        ``linearize`` for forward mode. The times of a source that did not converge are NaN. Bad
-        input raises ``InputError``, or gives NaN where it is traced and so cannot be checked.
+        single source. Differentiable twice, in both modes, by the medium, sources and receivers.
+        The times of a source that did not converge are NaN. Bad input raises ``InputError``, or
+        gives NaN where it is traced and so cannot be checked.
 
     >>> t = traveltimes(jnp.full((11, 21), 2000.0), Grid((11, 21), 10.0), [[0.0, 0.0]], [[60.0, 80.0]])
     >>> round(float(t[0, 0]), 5)

@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_derivatives import linear_call
 
 from jaxtomo.eikonal.batching import map_chunks
-from jaxtomo.eikonal.lines import stored
+from jaxtomo.eikonal.rules import Linear, constant
 from jaxtomo.eikonal.source_tables import Squares
+from jaxtomo.eikonal.storing import stored
 from jaxtomo.imaging.filters import LEVEL_STEP, LEVELS, filter_bank
 from jaxtomo.model.grid import Grid
 
@@ -23,6 +23,8 @@ GROUP = 8
 TILE = 4096
 # The share of the aperture, and of the depth of the mute, over which weights rise from 0 to 1.
 RAMP = 0.3
+# Traces are read along straight lines between their samples, so the largest term of one would be missing.
+NO_SECOND = "migration has no exact second derivative by the medium"
 
 
 @jax.tree_util.register_static
@@ -107,7 +109,7 @@ def migrate_batch(plan: Plan, tables: Squares, batch: Batch, traces: Array) -> A
     def tile(shared: Any, x: Array) -> Array:
         tables, batch, bank = shared
         depth = z.astype(dtype) - jnp.interp(x, tables.stations[:, 1], tables.stations[:, 0])[:, None]
-        depth = lax.stop_gradient(jnp.maximum(depth, 0))
+        depth = jnp.maximum(depth, 0)
         reach = jnp.minimum(depth * math.tan(plan.angle) + plan.image.spacing[1], plan.aperture)
         points = Tile(jnp.repeat(x, len(z)), reach.ravel(), jnp.minimum(plan.mute * depth.ravel(), 1e30))
         times, slopes = (
@@ -183,14 +185,24 @@ def _sum(plan: Plan, points: Tile, tables: Any, groups: Groups, bank: Array) -> 
     return lax.fori_loop(0, count, add, jnp.zeros((plan.classes, len(points.x)), bank.dtype))
 
 
-def _summed_adjoint(plan: Plan, saved: Any, image: Array) -> tuple[None, Any, None, Array]:
-    by_tables, by_bank = linear_call(partial(_spread, plan), partial(_perturbed, plan), saved, image)
-    return None, by_tables, None, by_bank
+def _summed(plan: Plan, points: Tile, tables: Any, groups: Groups, bank: Array) -> Array:
+    """``_sum``, which is linear in the traces, with ``_spread`` as its adjoint. Only the tables follow the medium."""
+    shape, dtype = bank.shape, bank.dtype
+
+    def by_bank(saved: Any, image: Array) -> Array:
+        return _spread(plan, *saved, jnp.zeros(shape, dtype), image)[1]
+
+    def by_tables(saved: Any, bank: Array, image: Array) -> Any:
+        points, _, groups = jax.tree.map(jnp.zeros_like, saved)
+        return points, _spread(plan, *saved, bank, image)[0], groups
+
+    summed = Linear("kirchhoff", lambda saved, bank: _sum(plan, *saved, bank), by_bank, by_tables, NO_SECOND)
+    points, groups = constant((points, groups), "migration has no derivative by its geometry")
+    return summed((points, tables, groups), bank, jax.ShapeDtypeStruct((plan.classes, len(points.x)), dtype))
 
 
-def _spread(plan: Plan, saved: Any, image: Array) -> tuple[Any, Array]:
-    """Adds to rows in place. Autodiff would add whole tables at every step."""
-    points, tables, groups, bank = saved
+def _spread(plan: Plan, points: Tile, tables: Any, groups: Groups, bank: Array, image: Array) -> tuple[Any, Array]:
+    """The cotangents of the tables and the bank. It adds to rows in place, where autodiff would add whole tables."""
     order, count = _within_reach(points, groups)
 
     def spread(k: Array, state: tuple[Any, Array]) -> tuple[Any, Array]:
@@ -202,12 +214,3 @@ def _spread(plan: Plan, saved: Any, image: Array) -> tuple[Any, Array]:
         return rows, state[1].at[order[k]].set(traces)
 
     return lax.fori_loop(0, count, spread, jax.tree.map(jnp.zeros_like, (tables, bank)))
-
-
-def _perturbed(plan: Plan, saved: Any, changes: tuple[Any, Array]) -> Array:
-    points, tables, groups, bank = saved
-    return jax.jvp(lambda tables, bank: _sum(plan, points, tables, groups, bank), (tables, bank), changes)[1]
-
-
-_summed = jax.custom_vjp(_sum, nondiff_argnums=(0,))
-_summed.defvjp(lambda plan, *inputs: (_summed(plan, *inputs), inputs), _summed_adjoint)

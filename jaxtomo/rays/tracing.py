@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_derivatives import linear_call
 
 from jaxtomo.eikonal.batching import map_chunks
-from jaxtomo.eikonal.lines import stored
+from jaxtomo.eikonal.rules import Linear, both_ways
+from jaxtomo.eikonal.storing import stored
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.model.grid import Grid
@@ -52,7 +52,7 @@ def trace_rays(
         p: P at the start.
         steps: of Runge-Kutta, for each ray.
 
-    Differentiable in reverse mode by all but the grid; see ``linearize`` for Fréchet derivatives.
+    Differentiable twice by all but the grid; forward mode gives the Fréchet derivatives.
     A ray that leaves the grid goes on in the velocity of its edge, and is flagged.
 
     >>> rays = trace_rays(2000.0, Grid((5, 5), 100.0), [[0.0, 0.0]], np.arctan2(3, 4), 0.25)
@@ -153,13 +153,17 @@ def _adjoint(grid: Grid, steps: int, saved: Any, cotangent: Array) -> tuple[Arra
 
 
 def _forward(grid: Grid, steps: int, coefficients: Array, start: Array, step: Array) -> tuple[Any, Any]:
+    """A second derivative needs that of the whole path, which JAX takes through ``march`` itself."""
     end, path = march(grid, steps, coefficients, start, step)
     return (end, path), (coefficients, step, path)
 
 
 def _backward(grid: Grid, steps: int, saved: Any, cotangents: Any) -> tuple[Array, Array, Array]:
-    return linear_call(partial(_adjoint, grid, steps), partial(_frechet, grid, steps), saved, cotangents[0])
+    (coefficients, step, _), (by_end, _) = saved, cotangents  # the path serves only to flag rays
+    adjoint = Linear("ray_adjoint", partial(_adjoint, grid, steps), partial(_frechet, grid, steps))
+    return adjoint(saved, by_end, like=(coefficients, by_end, step))
 
 
-integrate = jax.custom_vjp(march, nondiff_argnums=(0, 1))
-integrate.defvjp(_forward, _backward)
+_integrate = jax.custom_vjp(march, nondiff_argnums=(0, 1))
+_integrate.defvjp(_forward, _backward)
+integrate = both_ways(_integrate)

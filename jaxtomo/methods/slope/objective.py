@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtomo.eikonal.batching import map_chunks
+from jaxtomo.eikonal.rules import held
 from jaxtomo.eikonal.tables import place, slowness_tables, stations_along
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
@@ -119,13 +120,14 @@ class SlopePicks(NamedTuple):
                 points, focused = local.focus(tables, grid, events, guess, steps)
                 residuals = local.fit(tables, grid, events, points).residuals[:, 1]
             else:
-                points, focused = local.locate(lax.stop_gradient(tables), grid, events, guess, 1.0, steps)
-                residuals = local.unexplained(local.fit(tables, grid, events, points))
+                points, focused = local.settle(tables, grid, events, guess, steps)
+                residuals = local.unexplained(local.fit(tables, grid, events, held(points)))
             # A failed solve must not pass for a perfect fit.
             return Focused(
                 residuals * focused + 0 * residuals, points + jnp.asarray(grid.origin, points.dtype), focused
             )
 
+        # A scatterer that is found does not depend on where the search began.
         return self._map(chunk, (tables, steps), lax.stop_gradient(self.guess if guess is None else guess))
 
     def _map(self, function: Callable[..., Any], shared: Any, points: Any) -> Any:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtomo.eikonal.rules import both_ways, held
 from jaxtomo.eikonal.tables import Sensors, arrival
 from jaxtomo.model.grid import Grid
 
@@ -88,7 +89,7 @@ def locate(tables: Array, grid: Grid, events: Events, guess: Array, use: Any, st
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(1,))
-def focus(tables: Array, grid: Grid, events: Events, guess: Array, steps: Any) -> tuple[Array, Array]:
+def _focus(tables: Array, grid: Grid, events: Events, guess: Array, steps: Any) -> tuple[Array, Array]:
     """The points that fit time and receiver slope exactly, and whether each was found.
 
     Its rule is eqs. 17 to 19 of Sambolian et al. (2019); a pick that was not focused passes on nothing.
@@ -101,9 +102,9 @@ def _focus_forward(tables: Array, grid: Grid, events: Events, guess: Array, step
     return (points, focused), (tables, events, points, focused)
 
 
-def _focus_adjoint(grid: Grid, saved: Any, cotangents: Any) -> tuple[Array, None, None, None]:
+def _focus_adjoint(grid: Grid, saved: Any, cotangents: Any) -> tuple[Array, Events, None, None]:
     tables, events, points, focused = saved
-    _, pullback, jacobian = jax.vjp(lambda tables: fit(tables, grid, events, points)[:], tables, has_aux=True)
+    _, pullback, jacobian = jax.vjp(lambda a, b: fit(a, grid, b, points)[:], tables, events, has_aux=True)
     (time_z, time_x), (slope_z, slope_x), (by_z, by_x) = jacobian[:, 0].T, jacobian[:, 2].T, cotangents[0].T
     determinant = time_z * slope_x - time_x * slope_z
     scale = jnp.where(focused & (determinant != 0), -1 / jnp.where(determinant != 0, determinant, 1), 0)
@@ -112,18 +113,52 @@ def _focus_adjoint(grid: Grid, saved: Any, cotangents: Any) -> tuple[Array, None
         jnp.zeros_like(scale),
         scale * (time_z * by_x - time_x * by_z),
     )
-    return pullback(jnp.stack(multipliers, axis=1))[0], None, None, None
+    by_tables, by_events = pullback(jnp.stack(multipliers, axis=1))
+    return by_tables, by_events, None, None
 
 
-focus.defvjp(_focus_forward, _focus_adjoint)
+_focus.defvjp(_focus_forward, _focus_adjoint)
+focus = both_ways(_focus)
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(1,))
+def _settle(tables: Array, grid: Grid, events: Events, guess: Array, steps: Any) -> tuple[Array, Array]:
+    """The points that fit all three values by least squares, and whether each was found."""
+    return locate(tables, grid, events, guess, 1.0, steps)
+
+
+def _settle_forward(tables: Array, grid: Grid, events: Events, guess: Array, steps: Any) -> tuple[Any, Any]:
+    points, found = settle(tables, grid, events, guess, steps)
+    return (points, found), (tables, events, points, found)
+
+
+def _settle_adjoint(grid: Grid, saved: Any, cotangents: Any) -> tuple[Array, Events, None, None]:
+    """The slope ``Jᵀ r`` of each pick's cost stays zero. A pick that was not found passes on nothing."""
+    tables, events, points, found = saved
+
+    def slope(tables: Array, events: Events, points: Array) -> Array:
+        residuals, jacobian = fit(tables, grid, events, points)
+        return (jacobian * residuals[..., None]).sum(1)
+
+    _, along = jax.linearize(partial(slope, tables, events), points)
+    (zz, zx), (_, xx) = (along(jnp.zeros_like(points).at[:, axis].set(1)).T for axis in (0, 1))
+    determinant, (by_z, by_x) = zz * xx - zx * zx, cotangents[0].T
+    scale = jnp.where(found & (determinant != 0), -1 / jnp.where(determinant != 0, determinant, 1), 0)
+    multipliers = jnp.stack([scale * (by_z * xx - by_x * zx), scale * (by_x * zz - by_z * zx)], axis=1)
+    by_tables, by_events = jax.vjp(partial(slope, points=points), tables, events)[1](multipliers)
+    return by_tables, by_events, None, None
+
+
+_settle.defvjp(_settle_forward, _settle_adjoint)
+settle = both_ways(_settle)
 
 
 def unexplained(found: Fit) -> Array:
     """The part of the three residuals that no move of the scatterer removes.
 
-    At the best position it is their signed length, and its derivative needs none of the position.
+    At the best position it is their signed length, and its first derivative needs none of the position.
     """
-    normal = lax.stop_gradient(jnp.cross(found.jacobian[..., 0], found.jacobian[..., 1]))
+    normal = held(jnp.cross(found.jacobian[..., 0], found.jacobian[..., 1]))
     length = jnp.linalg.norm(normal, axis=1)
     return (normal * found.residuals).sum(1) / jnp.where(length > 0, length, 1)
 
