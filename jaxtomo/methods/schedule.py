@@ -55,7 +55,7 @@ class FitToError(NamedTuple):
     @classmethod
     def of(cls, picks: int, config: Config, stage_iterations: int = 35) -> "FitToError":
         """For a config. A Gauss-Newton iteration does the work of several others."""
-        if config.optimizer.name == "gauss-newton":
+        if config.optimizer.name in ("gauss-newton", "newton"):
             stage_iterations = max(stage_iterations // config.optimizer.inner_iterations, 3)
         return cls(picks, config.optimizer.iterations or 0, config.regularization.weight, stage_iterations)
 

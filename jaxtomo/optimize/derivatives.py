@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
 from jaxtomo.errors import InputError
 
@@ -20,7 +21,7 @@ class Linearization(NamedTuple):
 
 
 def linearize(function: Callable[[Any], Any], point: Any) -> Linearization:
-    """Linearise a function of a pytree. Unlike ``jax.jvp``, this works through a ``custom_vjp``.
+    """Linearise a function of a pytree. Unlike ``jax.jvp``, this works through your own ``custom_vjp`` too.
 
     J·v is the transpose of the adjoint rule, and so costs one linear sweep and no new solve.
 
@@ -127,6 +128,24 @@ def taylor_test(
     order = float(np.median(orders[np.isfinite(orders)])) if np.isfinite(orders).any() else float("nan")
     passed = bool(error <= (tolerance or (1e-5 if _is_double(point) else 1e-2)))
     return TaylorTest(passed, error, order, steps, abs(ahead), remainders)
+
+
+def hessian_error(cost: Callable[[Any], Any], point: Any, direction: Any) -> float:
+    """The least relative difference between ``H v`` and a central difference of a scalar's gradient along v."""
+    point = _as_floats(point)
+    direction = _like(direction, point)
+    both = jax.jit(lambda point, direction: jax.jvp(jax.grad(cost), (point,), (direction,)))
+
+    def flat(step: float) -> list[np.ndarray]:
+        found = both(jax.tree.map(lambda x, v: x + step * v, point, direction), direction)
+        return [np.asarray(ravel_pytree(part)[0], np.float64) for part in found]
+
+    product, errors = flat(0.0)[1], []
+    # A long step crosses the kinks where rays tie, and a short one drowns in rounding.
+    for step in (10.0 ** -np.arange(3.0, 9.0)).tolist():
+        estimate = (flat(step)[0] - flat(-step)[0]) / (2 * step)
+        errors.append(np.linalg.norm(estimate - product) / (max(map(np.linalg.norm, (estimate, product))) or 1.0))
+    return float(np.fmin.reduce(errors))
 
 
 def _as_floats(tree: Any) -> Any:

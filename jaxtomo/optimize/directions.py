@@ -12,7 +12,7 @@ from optax import tree
 from jaxtomo.errors import InputError, suggestion
 from jaxtomo.optimize.derivatives import linearize
 
-OWN = ("lbfgs", "nlcg", "gauss-newton", "descent")
+OWN = ("lbfgs", "nlcg", "gauss-newton", "newton", "descent")
 
 
 class Stepper(NamedTuple):
@@ -37,6 +37,8 @@ def stepper(optimizer: Any, learning_rate: float = 0.01, inner_iterations: int =
         return Stepper(optax.with_extra_args_support(optax.scale(-1.0)), 0.9, scaled=False)
     if optimizer == "gauss-newton":
         return Stepper(gauss_newton(inner_iterations), 1.0)
+    if optimizer == "newton":
+        return Stepper(truncated_newton(inner_iterations), 1.0)
     known = optax_names()
     if optimizer not in known:
         raise InputError(f"unknown optimizer '{optimizer}': {suggestion(optimizer, [*OWN, *known])}")
@@ -86,13 +88,28 @@ def gauss_newton(iterations: int) -> optax.GradientTransformationExtraArgs:
 
     def update(gradient: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Any, Any]:
         _, jvp, vjp = linearize(extra["residual_fn"], params)
-        return _solve_normal(lambda v: vjp(jvp(v)), tree.scale(-1, gradient), iterations), state
+        return _solve(lambda v: vjp(jvp(v)), tree.scale(-1, gradient), iterations), state
 
     return optax.GradientTransformationExtraArgs(lambda _: optax.EmptyState(), update)
 
 
-def _solve_normal(operator: Callable[[Any], Any], b: Any, iterations: int) -> Any:
-    """``jax.scipy``'s ``cg`` would trace and compile the operator more than once."""
+def truncated_newton(iterations: int) -> optax.GradientTransformationExtraArgs:
+    """Solve ``H s = -g`` by a few conjugate gradients, with exact products by the Hessian H."""
+
+    def update(gradient: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Any, Any]:
+        _, hessian = jax.linearize(jax.grad(extra["value_fn"]), params)
+        downhill = tree.scale(-1, gradient)
+        return _solve(lambda v: extra["free_fn"](hessian(v)), downhill, iterations, indefinite=True), state
+
+    return optax.GradientTransformationExtraArgs(lambda _: optax.EmptyState(), update)
+
+
+def _solve(operator: Callable[[Any], Any], b: Any, iterations: int, indefinite: bool = False) -> Any:
+    """Conjugate gradients. ``jax.scipy``'s would trace and compile the operator more than once.
+
+    An ``indefinite`` operator may curve down along a direction. That one is then the last, and is followed as if it
+    curved up as much, which keeps the result downhill.
+    """
     first = tree.vdot(b, b)
 
     def step(state: tuple[Any, Any, Any, Array, Array]) -> tuple[Any, Any, Any, Array, Array]:
@@ -100,6 +117,9 @@ def _solve_normal(operator: Callable[[Any], Any], b: Any, iterations: int) -> An
         image = operator(direction)
         curvature = tree.vdot(direction, image)
         alpha = jnp.where(curvature > 0, size / curvature, 0)
+        if indefinite:
+            alpha = jnp.where(curvature != 0, size / abs(curvature), count == 0)
+            count = jnp.where(curvature > 0, count, iterations)
         x, residual = tree.add_scale(x, alpha, direction), tree.add_scale(residual, -alpha, image)
         new = tree.vdot(residual, residual)
         return x, residual, tree.add_scale(residual, new / size, direction), new, count + 1
@@ -122,6 +142,17 @@ def free_part(step: Any, params: Any, bounds: Any) -> Any:
         return jnp.where(((x <= low) & (step < 0)) | ((x >= high) & (step > 0)), 0, step)
 
     return jax.tree.map(keep, step, params, *_spread(bounds, params))
+
+
+def unbound_part(vector: Any, gradient: Any, params: Any, bounds: Any) -> Any:
+    """A vector without the parts of the parameters that a bound holds, where the free ``gradient`` is zero."""
+    if bounds is None:
+        return vector
+
+    def keep(part: Array, slope: Array, x: Array, low: Any, high: Any) -> Array:
+        return jnp.where(((x <= low) | (x >= high)) & (slope == 0), 0, part)
+
+    return jax.tree.map(keep, vector, gradient, params, *_spread(bounds, params))
 
 
 def _spread(bounds: Any, params: Any) -> list[Any]:

@@ -11,7 +11,7 @@ from jax import Array
 from optax import tree
 
 from jaxtomo.errors import InputError
-from jaxtomo.optimize.directions import Stepper, free_part, project, stepper
+from jaxtomo.optimize.directions import Stepper, free_part, project, stepper, unbound_part
 from jaxtomo.optimize.losses import half_square
 from jaxtomo.optimize.search import MAX_TRIALS, Trial, line_search
 
@@ -83,8 +83,8 @@ def minimize(
     Args:
         objective: returns a scalar cost, or residuals r (an array or a pytree) for the cost ``½ Σ r²``.
         start: the first parameters.
-        optimizer: ``"lbfgs"``, ``"nlcg"``, ``"descent"``, ``"gauss-newton"`` (for residuals), or any
-            optax transformation.
+        optimizer: ``"lbfgs"``, ``"nlcg"``, ``"descent"``, ``"gauss-newton"`` (for residuals), ``"newton"``
+            (truncated, with exact second derivatives), or any optax transformation.
         iterations: the most to take.
         tolerance: stop when the cost falls by less than this share per iteration.
         bounds: ``(low, high)``, each a number or a pytree like ``start``.
@@ -189,6 +189,9 @@ class Driver:
                 raise InputError("gauss-newton needs an objective that returns residuals, not a scalar cost")
             return found
 
+        def free(vector: Any) -> Any:
+            return unbound_part(vector, point.gradient, point.params, self._bounds)
+
         direction, state = self._steps.transform.update(
             point.gradient,
             state,
@@ -196,7 +199,7 @@ class Driver:
             value=point.cost,
             grad=point.gradient,
             value_fn=lambda params: self._cost(params, point.data)[0],
-            **({} if self._steps.curvature is None else {"residual_fn": residuals}),
+            **({} if self._steps.curvature is None else {"residual_fn": residuals, "free_fn": free}),
         )
         return free_part(direction, point.params, self._bounds), state
 

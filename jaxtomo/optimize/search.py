@@ -44,7 +44,7 @@ def line_search(evaluate: Callable[[float], Trial], start: Trial, step: float, c
 def _flat_enough(slope: float, curvature: float) -> bool:
     """A loose search takes the weak Wolfe condition, which can be met at the kinks of first arrivals.
 
-    A Gauss-Newton step need only not overshoot, which under a robust loss it does by up to twice.
+    A Newton or Gauss-Newton step need only not overshoot, which under a robust loss it does by up to twice.
     """
     if curvature >= 1:
         return slope <= OVERSHOOT

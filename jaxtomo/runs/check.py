@@ -1,5 +1,6 @@
-"""Taylor and dot-product tests of a config's whole objective."""
+"""Taylor, dot-product and Hessian tests of a config's whole objective."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ from jaxtomo.config.keys import Config
 from jaxtomo.errors import InputError
 from jaxtomo.io.text import write_text
 from jaxtomo.methods.schedule import Stage
-from jaxtomo.optimize.derivatives import dot_test, taylor_test
+from jaxtomo.optimize.derivatives import dot_test, hessian_error, taylor_test
+from jaxtomo.optimize.losses import half_square
 from jaxtomo.report.trust import taylor_plot
 from jaxtomo.runs.from_records import with_picks
 from jaxtomo.runs.notes import say
@@ -19,10 +21,14 @@ from jaxtomo.runs.setup import Request, set_up
 
 # The tests run this far from the start, whose symmetries put ties and kinks exactly at the point.
 OFFSET = 0.02
+HESSIAN_TOLERANCE = 1e-5
 
 
 def check_gradient(config: Config, picture: Path) -> bool:
-    """Say the results of both tests, run in float64, draw the first, and return whether they passed."""
+    """Say the results of the tests, run in float64, draw the first, and return whether they passed.
+
+    The Hessian counts only if the config's optimiser uses it.
+    """
     if picture.suffix.lower() != ".png":
         raise InputError(f"{picture}: --out must name a .png file")
     with jax.enable_x64():
@@ -50,5 +56,20 @@ def check_gradient(config: Config, picture: Path) -> bool:
         except (AssertionError, NotImplementedError, TypeError, ValueError) as error:  # JAX has no one class for it
             say(f"Dot test FAILED: an adjoint rule is not linear ({type(error).__name__}).")
             return False
-    say(f"Dot test {verdict[dot.passed]}: {dot.forward:.12g} against {dot.adjoint:.12g}, {dot.error:.1e} apart.")
-    return taylor.passed and dot.passed
+        say(f"Dot test {verdict[dot.passed]}: {dot.forward:.12g} against {dot.adjoint:.12g}, {dot.error:.1e} apart.")
+        exact = _check_hessian(lambda params: half_square(residuals(params)), params, direction)
+    return taylor.passed and dot.passed and (exact or objective.config.optimizer.name != "newton")
+
+
+def _check_hessian(cost: Callable[[Any], Any], params: Any, direction: Any) -> bool:
+    try:
+        error = hessian_error(cost, params, direction)
+    except (AssertionError, NotImplementedError, TypeError, ValueError) as refusal:
+        cause = refusal if isinstance(refusal, InputError) else f"JAX raises {type(refusal).__name__}"
+        say(f"Hessian test not possible: {cause}. Only the optimizer newton needs it.")
+        return False
+    if error <= HESSIAN_TOLERANCE:
+        say(f"Hessian test passed: relative error {error:.1e}.")
+    else:
+        say(f"Hessian test did not agree: relative error {error:.1e}. Only the optimizer newton needs it.")
+    return error <= HESSIAN_TOLERANCE
