@@ -31,6 +31,7 @@ nav:
   - Research:
       - Inversion: inversion.md
       - Your own objective: objectives.md
+      - JAX transformations: transformations.md
       - Workbench: workbench.md
       - The solver: solver.md
   - Reference:

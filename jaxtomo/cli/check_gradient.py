@@ -13,7 +13,11 @@ from jaxtomo.cli.common import (
 
 def add_to(commands: Any) -> None:
     parser = command(
-        commands, "check-gradient", "run Taylor, dot-product and Hessian tests on a config's objective", _run, config=TOML
+        commands,
+        "check-gradient",
+        "run Taylor, dot-product and Hessian tests on a config's objective",
+        _run,
+        config=TOML,
     )
     parser.add_argument(
         "--out", type=Path, metavar="FILE.png", help="the Taylor plot; by default CONFIG-taylor.png here"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -51,7 +52,8 @@ def map_chunks(
     def on_device(shared: Any, chunks: Any) -> Any:
         return lax.map(lambda chunk: (function if bytes_per_item is None else lean)(shared, chunk), chunks)
 
-    results = in_turn(over_devices(on_device, devices), shared, jax.tree.map(split, items))
+    # The other way round, JAX would not see the devices inside `in_turn`, and would compile for one.
+    results = over_devices(partial(in_turn, on_device), devices)(shared, jax.tree.map(split, items))
     return jax.tree.map(lambda array: array.reshape(padded, *array.shape[2:])[:count], results)
 
 

@@ -4,7 +4,7 @@ The equation comes in as a local ``Update``. Fields are ``[z, x, lane]``, one so
 carry a halo.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from typing import Any, NamedTuple, Protocol
 
@@ -161,7 +161,7 @@ def _least_update_adjoint(saved: Any, cotangent: Array) -> tuple[Update, Array]:
 
 
 _least_update.defvjp(lambda update, t: (least_update(update, t), (update, t)), _least_update_adjoint)
-least_update = both_ways(_least_update)
+least_update: Callable[[Update, Array], Array] = both_ways(_least_update)
 
 
 class Steps(NamedTuple):

@@ -110,7 +110,7 @@ def _widened(field: Array, lanes: int) -> Array:
 
 
 _widened.defvjp(lambda *given: (widened(*given), None), lambda _, __, wide: (stored(wide).sum(2, keepdims=True),))
-widened = both_ways(_widened, looped=False)
+widened: Callable[[Array, int], Array] = both_ways(_widened, looped=False)
 
 
 def with_edges(field: Array, rows: int, columns: int) -> Array:

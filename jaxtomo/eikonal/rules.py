@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import jaxpr_as_fun
+from jax.tree import unflatten
 
 from jaxtomo.eikonal.primitive import Leaves, Operation, shapes
 from jaxtomo.errors import InputError
@@ -29,14 +30,14 @@ def both_ways(reverse: jax.custom_vjp, *, looped: bool = True) -> Callable[..., 
         leaves = [jnp.asarray(leaf) for leaf in leaves]
 
         def apply(function: Callable[..., Any], leaves: Leaves) -> Any:
-            return function(*(fixed.get(k, each) for k, each in enumerate(structure.unflatten(leaves))))
+            return function(*(fixed.get(k, each) for k, each in enumerate(unflatten(structure, leaves))))
 
         def tangent(leaves: Leaves, tangents: Leaves) -> tuple[Leaves, Leaves]:
             return _through_adjoint(name, lambda each: jax.tree.leaves(apply(reverse, each)), leaves, tangents, looped)
 
         like, results = jax.tree.flatten(apply(compiled.eval_shape, leaves))
         operation = Operation(name, lambda each: jax.tree.leaves(apply(compiled, each)), like, tangent, looped)
-        return results.unflatten(operation(leaves))
+        return unflatten(results, operation(leaves))
 
     return call
 
@@ -70,7 +71,7 @@ def in_turn(function: Callable[..., Any], *arguments: Any) -> Any:
         def both(leaves: Leaves) -> Any:
             return jax.linearize(partial(_floats, flat, leaves), _moving(leaves, tangents), has_aux=True)
 
-        found, pushforward, results = _looped(both, (leaves,), _forward_mode)
+        found, pushforward, results = _looped(both, (leaves,), _sparse_forward_mode)
         change = Linear("in_turn_tangent", lambda pushforward, tangents: pushforward(tangents), None)
         return _merged(found, results), change(pushforward, tangents, found)
 
@@ -88,7 +89,7 @@ def _looped(function: Callable[..., Any], arguments: tuple[Any, ...], tangent: C
         return results, [None if each is None or each.dtype == jax.dtypes.float0 else each for each in changes]
 
     operation = Operation("in_turn", flat, jax.tree.leaves(like), floats_only, looped=True)
-    return jax.tree.structure(like).unflatten(operation(jax.tree.leaves(arguments)))
+    return unflatten(jax.tree.structure(like), operation(jax.tree.leaves(arguments)))
 
 
 class Linear(NamedTuple):
@@ -110,13 +111,13 @@ class Linear(NamedTuple):
         count, results, kept = len(jax.tree.leaves(saved)), jax.tree.structure(like), jax.tree.structure(saved)
 
         def value(leaves: Leaves) -> Leaves:
-            return jax.tree.leaves(self.forward(*structure.unflatten(leaves)))
+            return jax.tree.leaves(self.forward(*unflatten(structure, leaves)))
 
         def tangent(leaves: Leaves, tangents: Leaves) -> tuple[Leaves, Leaves]:
             by_saved, by_x = (any(t is not None for t in part) for part in (tangents[:count], tangents[count:]))
             if by_saved and self.sensitivity is None:
                 return _forward_mode(value, leaves, tangents)
-            (saved, x), parts = structure.unflatten(leaves), []
+            (saved, x), parts = unflatten(structure, leaves), []
             if by_x:
                 parts.append(operation(leaves[:count] + _merged(tangents, map(jnp.zeros_like, leaves))[count:]))
             if by_saved:
@@ -126,12 +127,12 @@ class Linear(NamedTuple):
         def transposed(saved: Leaves, y: Leaves) -> Leaves:
             if self.backward is None:
                 other = self._transposed_for([None if each is None else True for each in y], like_x)
-                return jax.tree.leaves(other(kept.unflatten(saved), y, like_x))
+                return jax.tree.leaves(other(unflatten(kept, saved), y, like_x))
             y = _merged(y, (jnp.zeros(each.shape, each.dtype) for each in jax.tree.leaves(like)))
-            return jax.tree.leaves(self._transposed()(kept.unflatten(saved), results.unflatten(y), like_x))
+            return jax.tree.leaves(self._transposed()(unflatten(kept, saved), unflatten(results, y), like_x))
 
         operation = Operation(self.name, value, jax.tree.leaves(like), tangent, self.looped, transposed, count)
-        return results.unflatten(operation(leaves))
+        return unflatten(results, operation(leaves))
 
     def _transposed(self) -> "Linear":
         assert self.backward is not None
@@ -154,11 +155,11 @@ class Linear(NamedTuple):
 
         def forward(point: Any, tangents: Leaves) -> Any:
             leaves, x = jax.tree.leaves(point[0]), point[1]
-            return _forward_mode(lambda leaves: self.forward(structure.unflatten(leaves), x), leaves, tangents)[1]
+            return _forward_mode(lambda leaves: self.forward(unflatten(structure, leaves), x), leaves, tangents)[1]
 
         def backward(point: Any, y: Any) -> Leaves:
             assert self.sensitivity is not None
-            return _moving(jax.tree.leaves(self.sensitivity(*point, y)), moves)
+            return _moving(jax.tree.leaves(self.sensitivity(point[0], point[1], y)), moves)
 
         change = Linear(f"{self.name}_tangent", forward, backward, looped=self.looped)
         return change(constant((saved, x), self.refusal), tangents, like)
@@ -188,27 +189,39 @@ def root(step: Callable[[Any, Any], Any], found: Any, parameters: Any, *, hold: 
     """
     leaves, structure = jax.tree.flatten((lax.stop_gradient(found), parameters))
     results = jax.tree.structure(found)
-    count = results.num_leaves
+    count = len(jax.tree.leaves(found))
 
     def tangent(leaves: Leaves, tangents: Leaves) -> tuple[Leaves, Leaves]:
-        still = jax.tree.leaves(root(step, *structure.unflatten(leaves)))
+        still = jax.tree.leaves(root(step, *unflatten(structure, leaves)))
         if hold:
             return still, [None] * count
         point = still + leaves[count:]
-        return still, _forward_mode(lambda each: jax.tree.leaves(step(*structure.unflatten(each))), point, tangents)[1]
+        return still, _forward_mode(lambda each: jax.tree.leaves(step(*unflatten(structure, each))), point, tangents)[1]
 
     operation = Operation("root", lambda leaves: leaves[:count], shapes(leaves[:count]), tangent)
-    return results.unflatten(operation(leaves))
+    return unflatten(results, operation(leaves))
 
 
 def _identity(name: str, value: Any, tangent: Callable[[Leaves, Leaves], tuple[Leaves, Leaves]]) -> Any:
     leaves, structure = jax.tree.flatten(value)
-    return structure.unflatten(Operation(name, list, shapes(leaves), tangent)(leaves))
+    return unflatten(structure, Operation(name, list, shapes(leaves), tangent)(leaves))
 
 
 def _forward_mode(function: Callable[[Leaves], Any], leaves: Leaves, tangents: Leaves) -> tuple[Any, Any]:
     """``jax.jvp`` by only the leaves that have a tangent."""
     return jax.jvp(lambda moving: function(_merged(moving, leaves)), (_moving(leaves, tangents),), (tangents,))
+
+
+def _sparse_forward_mode(function: Callable[[Leaves], Leaves], leaves: Leaves, tangents: Leaves) -> tuple[Any, Any]:
+    """The same, with None for a result that does not move. Zeros would cost work, and make a ``constant`` raise."""
+    moves: Leaves = []
+
+    def note(results: Leaves, changes: Leaves) -> tuple[Leaves, Leaves]:
+        moves[:] = [None if change is None else True for change in changes]
+        return results, changes
+
+    results, changes = _forward_mode(lambda leaves: _identity("noted", function(leaves), note), leaves, tangents)
+    return results, _moving(changes, moves or [None] * len(changes))
 
 
 def _moving(leaves: Leaves, tangents: Leaves) -> Leaves:

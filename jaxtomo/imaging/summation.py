@@ -23,7 +23,7 @@ GROUP = 8
 TILE = 4096
 # The share of the aperture, and of the depth of the mute, over which weights rise from 0 to 1.
 RAMP = 0.3
-# Traces are read along straight lines between their samples, so the largest term of one would be missing.
+# Traces are read along straight lines between their samples, so a second derivative would lack its largest term.
 NO_SECOND = "migration has no exact second derivative by the medium"
 
 
@@ -185,18 +185,25 @@ def _sum(plan: Plan, points: Tile, tables: Any, groups: Groups, bank: Array) -> 
     return lax.fori_loop(0, count, add, jnp.zeros((plan.classes, len(points.x)), bank.dtype))
 
 
+#: The points, the tables and the groups.
+Saved = tuple[Tile, Any, Groups]
+
+
 def _summed(plan: Plan, points: Tile, tables: Any, groups: Groups, bank: Array) -> Array:
     """``_sum``, which is linear in the traces, with ``_spread`` as its adjoint. Only the tables follow the medium."""
     shape, dtype = bank.shape, bank.dtype
 
-    def by_bank(saved: Any, image: Array) -> Array:
+    def forward(saved: Saved, bank: Array) -> Array:
+        return _sum(plan, *saved, bank)
+
+    def by_bank(saved: Saved, image: Array) -> Array:
         return _spread(plan, *saved, jnp.zeros(shape, dtype), image)[1]
 
-    def by_tables(saved: Any, bank: Array, image: Array) -> Any:
+    def by_tables(saved: Saved, bank: Array, image: Array) -> Any:
         points, _, groups = jax.tree.map(jnp.zeros_like, saved)
         return points, _spread(plan, *saved, bank, image)[0], groups
 
-    summed = Linear("kirchhoff", lambda saved, bank: _sum(plan, *saved, bank), by_bank, by_tables, NO_SECOND)
+    summed = Linear("kirchhoff", forward, by_bank, by_tables, NO_SECOND)
     points, groups = constant((points, groups), "migration has no derivative by its geometry")
     return summed((points, tables, groups), bank, jax.ShapeDtypeStruct((plan.classes, len(points.x)), dtype))
 

@@ -5,13 +5,14 @@ import optax
 import pytest
 
 import jaxtomo as jt
+from jaxtomo.optimize.derivatives import hessian_error
 
 
 def rosenbrock(p):
     return jnp.stack([10 * (p["y"] - p["x"] ** 2), 1 - p["x"]])
 
 
-@pytest.mark.parametrize("optimizer", ["lbfgs", "nlcg", "gauss-newton", optax.lbfgs(), optax.adam(0.05)])
+@pytest.mark.parametrize("optimizer", ["lbfgs", "nlcg", "gauss-newton", "newton", optax.lbfgs(), optax.adam(0.05)])
 def test_every_optimiser_finds_the_minimum_and_never_rises(double, optimizer):
     result = jt.minimize(rosenbrock, {"x": -1.2, "y": 1.0}, optimizer, iterations=3000, tolerance=1e-9)
     assert result.params["x"] == pytest.approx(1, abs=0.01)
@@ -28,6 +29,12 @@ def test_a_region_of_nan_is_stepped_back_from(optimizer):
 def test_gauss_newton_does_not_swing_across_a_robust_loss():
     result = jt.minimize(lambda x: jt.robust(x, "huber"), jnp.array([300.0, -200.0]), "gauss-newton", iterations=8)
     assert abs(result.params).max() < 1e-3
+
+
+def test_newton_leaves_a_hill_and_then_converges_quadratically(double):
+    """The curvature is negative at the start, where a plain Newton step would go up to the top."""
+    result = jt.minimize(lambda x: jnp.sum((x * x - 1) ** 2), jnp.array([0.1, -0.2]), "newton", iterations=10)
+    np.testing.assert_allclose(result.params, [1, -1], atol=1e-10)
 
 
 def test_an_uphill_gradient_leaves_the_start_and_says_so():
@@ -47,8 +54,10 @@ def test_reasons_for_stopping():
         jt.minimize(rosenbrock, start, "adm")
 
 
-def test_bounds_give_the_constrained_minimum(double):
-    result = jt.minimize(rosenbrock, {"x": -1.2, "y": 1.0}, bounds=(-2.0, {"x": 0.5, "y": 2.0}), tolerance=1e-10)
+@pytest.mark.parametrize("optimizer", ["lbfgs", "newton"])
+def test_bounds_give_the_constrained_minimum(double, optimizer):
+    bounds = -2.0, {"x": 0.5, "y": 2.0}
+    result = jt.minimize(rosenbrock, {"x": -1.2, "y": 1.0}, optimizer, bounds=bounds, tolerance=1e-10)
     assert (result.params["x"], result.params["y"]) == pytest.approx((0.5, 0.25), abs=1e-3)
 
 
@@ -85,3 +94,9 @@ def test_the_checks_catch_a_wrong_rule(double):
     assert not jt.taylor_test(cube, jnp.arange(1.0, 5.0))
     assert jt.taylor_test(lambda x: x**3, jnp.arange(1.0, 5.0)).order == pytest.approx(2, abs=0.1)
     assert not jt.dot_test(jnp.cumsum, jnp.ones(5), jnp.cumsum)
+
+
+def test_the_hessian_check_catches_a_stopped_gradient(double):
+    x = jnp.arange(1.0, 5.0)
+    assert hessian_error(lambda x: jnp.sum(x**3), x, x) < 1e-9
+    assert hessian_error(lambda x: jnp.sum(3 * jax.lax.stop_gradient(x * x) * x), x, x) > 0.5

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtomo.eikonal.rules import constant
 from jaxtomo.eikonal.source_tables import Squares, solve_stations
 from jaxtomo.eikonal.tables import Arrival, Sensors, arrival, place, slowness_tables, stations_along
 from jaxtomo.eikonal.terrain import Terrain
@@ -98,7 +99,7 @@ class Moveout(NamedTuple):
         line = np.c_[0 * grid.x + (grid.z[0] if surface is None else terrain.surface), grid.x] if line is None else line
         stations = stations_along(terrain.locate("line", line) * grid.spacing, station_spacing or 4 * grid.spacing[1])
         given = points, near - grid.origin[0], *np.broadcast_arrays(offsets, np.c_[dips + 0 * near], picked / error)
-        medium = terrain.check_medium(medium)
+        medium = constant(terrain.check_medium(medium), "Moveout.on has no derivative by the medium of the migration")
         solved = slowness_tables(medium, terrain, stations, 2), Squares.of(solve_stations(medium, terrain, stations, 2))
         return _demigrated(medium, terrain, solved, *given)
 
