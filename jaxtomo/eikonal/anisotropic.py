@@ -12,12 +12,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtomo.eikonal.engine import Steps
+from jaxtomo.eikonal.facets import Edge, Vector
 from jaxtomo.eikonal.linear import parents
-from jaxtomo.eikonal.mesh import Edge, Mesh, Vector
+from jaxtomo.eikonal.mesh import Mesh
 from jaxtomo.eikonal.rules import root
 from jaxtomo.eikonal.slowness_curve import Aligned, Curve, Fitted, Frame
 from jaxtomo.eikonal.storing import stored
+from jaxtomo.eikonal.triangles import Triangles
 from jaxtomo.model.anisotropy import TTI, each
 from jaxtomo.model.sampling import interpolate
 
@@ -153,7 +154,7 @@ class Anisotropic(NamedTuple):
         """A lower bound on the time of a step to each node, over its ``scale``."""
         return self.mesh.shortest_step() / (FASTEST * jnp.maximum(1, self.curve.across / self.curve.axial))
 
-    def missed(self, steps: Steps) -> Array:
+    def missed(self, steps: Triangles) -> Array:
         """The time that a step misses by taking the medium at its end, not at its middle."""
         triangle = steps.triangle(self)
         weight, duration = triangle.crossing(steps.straight, steps.diagonal)

@@ -21,6 +21,11 @@ ACCELERATOR_LANES = 256
 KEPT_BYTES = 2**28
 
 
+def chunk_size(shape: tuple[int, ...]) -> int | None:
+    """The ``size`` for sources on a mesh. A plane in 3-D fills the vectors by itself, and one field fits the cache."""
+    return 1 if len(shape) == 3 else None
+
+
 def map_chunks(
     function: Callable[[Any, Any], Any], shared: Any, items: Any, bytes_per_item: int | None, size: int | None = None
 ) -> Any:

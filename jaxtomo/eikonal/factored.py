@@ -5,6 +5,9 @@ Second order solves once more, with an estimate of the first solve's truncation 
 solves are monotone, so neither can oscillate.
 """
 
+import math
+from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,27 +15,30 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtomo.eikonal.anisotropic import Anisotropic
-from jaxtomo.eikonal.engine import FAR, Seeds, Status, Steps, least_update, solve
+from jaxtomo.eikonal.engine import FAR, Seeds, Status, least_update, solve
+from jaxtomo.eikonal.facets import Vector
 from jaxtomo.eikonal.isotropic import Isotropic
 from jaxtomo.eikonal.linear import SEED, bearing_at, carry, parents
-from jaxtomo.eikonal.lines import interior, widened, with_edges, with_halo
-from jaxtomo.eikonal.mesh import Mesh, Vector
+from jaxtomo.eikonal.lines import interior, widened, with_halo
+from jaxtomo.eikonal.mesh import Mesh
 from jaxtomo.eikonal.storing import stored
+from jaxtomo.eikonal.triangles import Triangles
+from jaxtomo.eikonal.truncation import missed
 from jaxtomo.model.sampling import clamp, derivative, take
 
 Equation = Isotropic | Anisotropic
 
-# Nodes within this many cells of a source get their time from a straight ray.
-SEED_RADIUS = 1.6
+# Nodes within this many cells of a source get their time from a straight ray, in 2-D and in 3-D.
+SEED_RADIUS = {2: 1.6, 3: 1.8}
 # The added term takes at most this share of the shortest step, so that time grows along every path.
 MOST_REMOVED = 0.9
 
 
 class Fronts(NamedTuple):
-    """The waves of one chunk of sources; fields are ``[z, x, lane]``."""
+    """The waves of one chunk of sources; fields have the lanes on their last axis."""
 
     medium: Equation
-    #: Fractional indices ``[lane, 2]``.
+    #: Fractional indices ``[lane, axis]``.
     sources: Array
     times: Array
     #: The times in the uniform medium.
@@ -46,7 +52,7 @@ class Fronts(NamedTuple):
 
     def ratio_at(self, nodes: Array) -> Array:
         """``ratio`` at places ``[..., lane]`` in the raveled mesh."""
-        near, places = _near(self.sources, *_row_and_column(self.medium.mesh, nodes)), _in_lanes(nodes)
+        near, places = _near(self.sources, _indices(self.medium.mesh, nodes)), _in_lanes(nodes)
         return self._ratio(near, take(self.times, places), take(self.exact, places), take(self.medium.scale(), nodes))
 
     def _ratio(self, near: Array, times: Array, exact: Array, scale: Array) -> Array:
@@ -54,7 +60,7 @@ class Fronts(NamedTuple):
 
 
 def from_points(medium: Equation, sources: Array, order: int, max_rounds: int) -> Fronts:
-    """Solve for sources at fractional indices ``[lane, 2]``."""
+    """Solve for sources at fractional indices ``[lane, axis]``."""
     mesh, uniform, scale = medium.mesh, medium.uniform(sources), _wide_scale(medium, sources)
     exact = stored(uniform.exact(stored(_offsets(mesh, sources))))
     seeds, floor = _seeds(medium, sources, interior(exact)), -MOST_REMOVED * medium.least_step()
@@ -63,8 +69,11 @@ def from_points(medium: Equation, sources: Array, order: int, max_rounds: int) -
     extra = interior(exact) - least_update(uniform, exact)
     t, status = solve(medium, scale * jnp.where(extra > floor, extra, floor), seeds, max_rounds)
     if order == 2:
-        steps = Steps.of(uniform, exact)
-        extra += truncation(medium, t, _sag(mesh, interior(exact), steps, steps.weight(uniform)))
+        if isinstance(medium, Isotropic) and len(mesh.shape) == 3:
+            ratio = Fronts(medium, sources, interior(t), interior(exact), status).ratio()
+            extra += _limited(mesh, missed(medium, t, ratio, tuple(map(_inside, _offsets(mesh, sources)))) - extra)
+        else:
+            extra += truncation(medium, t, Triangles.of(uniform, exact).sag(uniform, interior(exact)))
         t, second = solve(medium, scale * jnp.where(extra > floor, extra, floor), seeds, max_rounds)
         status = Status(status.converged & second.converged, status.rounds + second.rounds)
     return Fronts(medium, sources, interior(t), interior(exact), status)
@@ -72,13 +81,15 @@ def from_points(medium: Equation, sources: Array, order: int, max_rounds: int) -
 
 def _offsets(mesh: Mesh, sources: Array) -> Vector:
     """From the sources to every node and to the halo."""
-    (z, x), (source_z, source_x) = mesh.node_positions(sources.dtype), mesh.position(sources)
-    return z - source_z, x - source_x
+    return tuple(map(jnp.subtract, mesh.node_positions(sources.dtype), mesh.position(sources)))
 
 
-def _row_and_column(mesh: Mesh, nodes: Array) -> tuple[Array, Array]:
-    columns = jnp.asarray(mesh.shape[1], nodes.dtype)
-    return lax.div(nodes, columns), lax.rem(nodes, columns)
+def _indices(mesh: Mesh, nodes: Array) -> list[Array]:
+    """Along each axis, of places in the raveled mesh."""
+    later: list[Array] = []
+    for size in np.array(mesh.shape[:0:-1], nodes.dtype):
+        nodes, later = lax.div(nodes, size), [lax.rem(nodes, size), *later]
+    return [nodes, *later]
 
 
 def _in_lanes(nodes: Array) -> Array:
@@ -86,15 +97,14 @@ def _in_lanes(nodes: Array) -> Array:
     return nodes * nodes.shape[-1] + np.arange(nodes.shape[-1], dtype=np.int32)
 
 
-def _near(sources: Array, row: Any, column: Any, hold: Any = tuple) -> Array:
+def _near(sources: Array, indices: Sequence[Any], hold: Any = tuple) -> Array:
     """Whether nodes, with lanes on their last axis, get their time from a straight ray."""
-    down, across = hold(((row - sources[:, 0]) ** 2, (column - sources[:, 1]) ** 2))
-    return down + across < SEED_RADIUS**2
+    squares = hold(tuple((index - sources[:, axis]) ** 2 for axis, index in enumerate(indices)))
+    return reduce(jnp.add, squares) < SEED_RADIUS[len(indices)] ** 2
 
 
 def _near_nodes(mesh: Mesh, sources: Array) -> Array:
-    row, column, _ = np.indices((*mesh.shape, 1), np.int32, sparse=True)
-    return _near(sources, row, column, hold=stored)
+    return _near(sources, np.indices((*mesh.shape, 1), np.int32, sparse=True)[:-1], hold=stored)
 
 
 def _wide_scale(medium: Equation, sources: Array) -> Array:
@@ -107,13 +117,15 @@ def _mean_scale(medium: Equation, sources: Array, scale: Array) -> Array:
 
 
 def _seeds(medium: Equation, sources: Array, exact: Array) -> Seeds:
-    """Of the four by four nodes around each source, those that are near it."""
-    (rows, columns), (down, across) = medium.mesh.shape, np.indices((4, 4), np.int32).reshape(2, 16, 1) - 1
-    first = jnp.floor(sources).astype(jnp.int32)
-    row, column = first[:, 0] + down, first[:, 1] + across
-    seeded = _near(sources, row, column) & (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
-    nowhere = (rows + 3) * (columns + 2) + np.arange(16, dtype=np.int32)[:, None]
-    nodes = jnp.where(seeded, row * columns + column, nowhere)
+    """Of the block of nodes around each source, four wide, those that are near it."""
+    shape = medium.mesh.shape
+    block = np.indices((4,) * len(shape), np.int32).reshape(len(shape), -1, 1) - 1
+    indices = [first + step for first, step in zip(jnp.floor(sources).astype(jnp.int32).T, block, strict=True)]
+    seeded, nodes = _near(sources, indices), jnp.int32(0)
+    for index, size in zip(indices, shape, strict=True):
+        seeded, nodes = seeded & (index >= 0) & (index < size), nodes * size + index
+    nowhere = (shape[0] + 3) * math.prod(shape[1:]) + np.arange(block.shape[1], dtype=np.int32)[:, None]
+    nodes = jnp.where(seeded, nodes, nowhere)
     places = _in_lanes(nodes)
     return Seeds(places, take(exact, places) * _mean_scale(medium, sources, take(medium.scale(), nodes)))
 
@@ -133,7 +145,7 @@ def source_slopes(fronts: Fronts, dips: Array) -> Array:
     def rate(field: Array) -> Array:
         return derivative(field, 1) / dx + across_rows * derivative(field, 0) / dz
 
-    steps = Steps.of(medium, with_halo(fronts.times, FAR))
+    steps = Triangles.of(medium, with_halo(fronts.times, FAR))
     weight, step = steps.weight(medium), []
     for position, direct in zip(jnp.broadcast_arrays(*mesh.node_positions(sources.dtype)), offset, strict=True):
         straight, diagonal = parents(steps.middle, position)
@@ -145,34 +157,15 @@ def source_slopes(fronts: Fronts, dips: Array) -> Array:
 
 
 def _inside(field: Array) -> Array:
-    return field[tuple(slice(1, -1) if size > 1 else slice(None) for size in field.shape[:2])]
+    return field[tuple(slice(1, -1) if size > 1 else slice(None) for size in field.shape[:-1])]
 
 
 def truncation(medium: Equation, t: Array, factored: Any) -> Array:
-    """What first order misses, over the medium's scale, less the ``factored`` part that is made good already."""
-    steps, lanes = Steps.of(medium, t), t.shape[2]
-    missed = _sag(medium.mesh, interior(t), steps, steps.weight(medium)) + medium.missed(steps)
-    limit = 0.25 * max(medium.mesh.spacing)
-    return clamp(missed * widened(1 / medium.scale(), lanes) - factored, -limit, limit)
+    """What first order misses in 2-D, over the medium's scale, less the ``factored`` part that is made good already."""
+    steps, lanes = Triangles.of(medium, t), t.shape[-1]
+    time = steps.sag(medium, interior(t)) + medium.missed(steps)
+    return _limited(medium.mesh, time * widened(1 / medium.scale(), lanes) - factored)
 
 
-def _sag(mesh: Mesh, t: Array, steps: Steps, weight: Array) -> Array:
-    """How far times between two parents lie from the straight line through them."""
-    along_rows, along_columns = _second_difference(t, 1), _second_difference(t, 0)
-    if mesh.top is not None:  # rows bend with the ground, but the edge between two parents is straight
-        bend = _second_difference(mesh.top[None, :, None], 1)
-        along_rows -= bend * with_edges(jnp.asarray(jnp.gradient(t, axis=0)), 1, 1)
-    both = zip(parents(steps.middle, along_columns), parents(steps.middle, along_rows), strict=True)
-    first, second = (jnp.where(steps.sideways(), *pair) for pair in both)
-    # The cubic through four nodes, faded out where its two halves disagree, as they do where fronts meet.
-    alike = first * second > 0
-    balance = (first - second) / jnp.where(alike, first + second, 1)
-    curvature = jnp.where(alike, ((2 - weight) * first + (1 + weight) * second) / 3 * (1 - balance**2) ** 2, 0)
-    return -0.5 * weight * (1 - weight) * curvature
-
-
-def _second_difference(t: Array, axis: int) -> Array:
-    """With a halo; nodes on the edge take their neighbour's value."""
-    if t.shape[axis] < 3:
-        return jnp.zeros((t.shape[0] + 2, t.shape[1] + 2, t.shape[2]), t.dtype)
-    return with_edges(jnp.diff(t, 2, axis), *(2 if k == axis else int(t.shape[k] > 1) for k in (0, 1)))
+def _limited(mesh: Mesh, correction: Array) -> Array:
+    return clamp(correction, -0.25 * max(mesh.spacing), 0.25 * max(mesh.spacing))

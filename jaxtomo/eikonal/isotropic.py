@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtomo.eikonal.engine import Steps
-from jaxtomo.eikonal.linear import parents
-from jaxtomo.eikonal.mesh import Mesh, Vector
-from jaxtomo.model.sampling import interpolate, norm
+from jaxtomo.eikonal.facets import Edge, Face, Vector, plus
+from jaxtomo.eikonal.lines import FAR, with_edges
+from jaxtomo.eikonal.mesh import Mesh
+from jaxtomo.eikonal.triangles import Triangles
+from jaxtomo.model.sampling import clamp, interpolate, norm
 
 
 class IsotropicTriangle(NamedTuple):
@@ -33,7 +34,7 @@ class IsotropicTriangle(NamedTuple):
     def time(self, straight: Array, diagonal: Array) -> Array:
         along, normal = self._slownesses(straight, diagonal)
         start = diagonal + along * self.length
-        return jnp.where(straight < start, straight, start) + (self.height * normal - along * self.foot)
+        return jnp.where(straight < start, straight, start) + plus(self.height * normal, -self.foot, along)
 
     def weight(self, straight: Array, diagonal: Array) -> Array:
         along, normal = self._slownesses(straight, diagonal)
@@ -47,8 +48,48 @@ class IsotropicTriangle(NamedTuple):
         return self.slowness * ray
 
 
+class Slowness(NamedTuple):
+    """The local solutions in 3-D: a plane wave through two parents, or through three."""
+
+    slowness: Array
+
+    def over_edge(self, edge: Edge, first: Array, second: Array) -> Array:
+        return IsotropicTriangle(self.slowness, *edge).time(first, second)
+
+    def over_face(self, face: Face, first: Array, second: Array, third: Array) -> Array:
+        along, across = _on_face(face, first, second, third)
+        # Where no wave fits the parents' times this is NaN, which fails every test.
+        normal = jnp.sqrt(self.slowness**2 - along * along - across * across)
+        # The weights, times `normal`.
+        height, foot_along, foot_across = face.height, face.foot_along, face.foot_across
+        last = plus(height * across, foot_across, normal) * face.per_width
+        both = plus(plus(height * along, foot_along, normal), -face.skew, last) * face.per_length
+        time = first + plus(plus(height * normal, -foot_along, along), -foot_across, across)
+        return jnp.where((last > 0) & (both > last) & (normal > both), time, FAR)
+
+    def crossing(self, face: Face, inside: Array, *times: Array) -> tuple[Array, Array, Array]:
+        along, across = _on_face(face, *times)
+        along, across = clamp(along, -self.slowness, self.slowness), jnp.where(inside, across, 0)
+        square, least = (self.slowness - along) * (self.slowness + along) - across**2, (1e-6 * self.slowness) ** 2
+        height = jnp.where(inside, face.height, norm(face.height, face.foot_across))
+        reach = height / jnp.sqrt(jnp.where(square > least, square, least))
+        third = jnp.where(inside, (face.foot_across + reach * across) * face.per_width, 0)
+        both = clamp((face.foot_along + reach * along - face.skew * third) * face.per_length, 0, 1)
+        ray_along = both / face.per_length + face.skew * third - face.foot_along
+        return both - third, third, norm(face.height, ray_along, third / face.per_width - face.foot_across)
+
+    def duration(self, ray: Array) -> Array:
+        return self.slowness * ray
+
+
+def _on_face(face: Face, first: Array, second: Array, third: Array) -> tuple[Array, Array]:
+    """The slowness of the wave through three parents, along their first edge and across it."""
+    along = (first - second) * face.per_length
+    return along, plus(second - third, -face.skew, along) * face.per_width
+
+
 class Isotropic(NamedTuple):
-    """Slowness ``[z, x, 1]`` in s/m on a mesh."""
+    """Slowness in s/m on a mesh, as a field of one lane."""
 
     slowness: Array
     mesh: Mesh
@@ -64,6 +105,9 @@ class Isotropic(NamedTuple):
     def triangle(self, axis: int, sense: Any, side: int) -> IsotropicTriangle:
         return IsotropicTriangle(self.slowness, *self.mesh.edge(axis, sense, side))
 
+    def local(self) -> Slowness:
+        return Slowness(self.slowness)
+
     def uniform(self, sources: Array) -> "Isotropic":
         """The uniform medium whose exact times are factored out."""
         return Isotropic(jnp.ones((), self.slowness.dtype), self.mesh)
@@ -76,7 +120,7 @@ class Isotropic(NamedTuple):
         """The derivative of ``exact`` by the offset."""
         length = norm(*offset)
         factor = self.slowness / jnp.where(length > 0, length, 1)
-        return factor * offset[0], factor * offset[1]
+        return tuple(factor * part for part in offset)
 
     def change(self, step: Vector, rate: Callable[[Array], Array]) -> Array:
         """The change of the time of a step to each node, as the medium's fields change at ``rate(field)`` per metre."""
@@ -94,8 +138,7 @@ class Isotropic(NamedTuple):
         """A lower bound on the time of a step to each node, over its ``scale``."""
         return self.mesh.shortest_step()
 
-    def missed(self, steps: Steps) -> Array:
+    def missed(self, steps: Triangles) -> Array:
         """The time that a step misses by taking the medium at its end, not at its middle."""
-        first, second = parents(steps.middle, jnp.pad(self.slowness, ((1, 1), (1, 1), (0, 0)), mode="edge"))
-        start = first + steps.weight(self) * (second - first)
-        return 0.5 * steps.triangle(self).ray(steps.straight, steps.diagonal) * (start - self.slowness)
+        start = steps.start(self, with_edges(self.slowness, 1, 1))
+        return 0.5 * steps.ray(self) * (start - self.slowness)

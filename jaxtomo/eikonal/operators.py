@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxtomo.eikonal.engine import FAR
 from jaxtomo.eikonal.linear import linear_rule
 from jaxtomo.eikonal.lines import neighbour, with_halo
+from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.model.grid import Grid
 
@@ -32,7 +33,7 @@ class TransportOperator(NamedTuple):
     @classmethod
     def of(cls, times: Any, grid: Grid) -> "TransportOperator":
         """The operator of ``times [z, x]`` in seconds; NaN marks nodes to leave out."""
-        if jnp.shape(times) != grid.shape:
+        if jnp.shape(times) != Terrain.of(grid).grid.shape:
             raise InputError(f"times have shape {jnp.shape(times)}, but the grid has {grid.shape}")
         t = jnp.asarray(times)[..., None]
         padded, rates = with_halo(jnp.where(jnp.isnan(t), FAR, t), FAR), []

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtomo.eikonal.mesh import Edge, Vector
+from jaxtomo.eikonal.facets import Edge, Vector
 from jaxtomo.eikonal.rules import root
 from jaxtomo.eikonal.storing import stored
 from jaxtomo.model.anisotropy import TTI

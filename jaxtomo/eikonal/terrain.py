@@ -14,7 +14,8 @@ from jaxtomo.eikonal.mesh import Mesh
 from jaxtomo.eikonal.rules import constant
 from jaxtomo.errors import InputError
 from jaxtomo.model.anisotropy import TTI, each, fault, fields, requirements, speed
-from jaxtomo.model.grid import Grid
+from jaxtomo.model.grid import Grid, spelled
+from jaxtomo.model.medium import values_at
 from jaxtomo.model.sampling import clamp
 from jaxtomo.model.surface import below_ground, hang, hang_points
 
@@ -31,14 +32,17 @@ class Terrain(NamedTuple):
     top: Any = None
 
     @classmethod
-    def of(cls, grid: Grid, surface: Any = None) -> "Terrain":
-        """Check a grid and the depth of its ground."""
-        if not isinstance(grid, Grid) or grid.ndim != 2:
-            raise InputError(f"grid must be a Grid with the two axes (z, x), got {grid!r}")
+    def of(cls, grid: Grid, surface: Any = None, *, volumes: bool = False) -> "Terrain":
+        """Check a grid and the depth of its ground. With ``volumes`` the grid may have three axes."""
+        if not isinstance(grid, Grid) or grid.ndim not in (2, 3):
+            raise InputError(f"grid must be a Grid with the axes (z, x){' or (z, y, x)' * volumes}, got {grid!r}")
+        if grid.ndim == 3 and not volumes:
+            raise InputError(f"this method is 2-D: it needs a Grid with the two axes (z, x), got {grid!r}")
         if surface is None:
             return cls(grid)
         if np.shape(surface) != grid.shape[1:]:
-            raise InputError(f"surface needs one depth for each of {grid.shape[1]} columns, got {np.shape(surface)}")
+            columns = " by ".join(map(str, grid.shape[1:]))
+            raise InputError(f"surface needs one depth for each of {columns} columns, got {np.shape(surface)}")
         if not traced(surface):
             surface = np.asarray(surface, np.float64)
             if not (surface <= grid.z[-1]).all():
@@ -62,22 +66,24 @@ class Terrain(NamedTuple):
     def locate(self, name: str, points: Any) -> Any:
         """Fractional indices of points in metres; raises for a known point that is not in the ground."""
         points = points if hasattr(points, "shape") else (jnp if traced(points) else np).asarray(points)
-        if points.shape[-1:] != (2,) or points.size == 0:
-            raise InputError(f"{name} must be one or more points (z, x), got shape {points.shape}")
-        index = self.grid.locate(points * 1.0)
+        grid = self.grid
+        if points.shape[-1:] != (grid.ndim,) or points.size == 0:
+            raise InputError(f"{name} must be one or more points ({', '.join(grid.names)}), got shape {points.shape}")
+        index = grid.locate(points * 1.0)
         if traced(index):
             return index
-        if not (inside := self.grid.holds(index)).all():
-            (z, x), grid = np.asarray(points)[~inside][0], self.grid
+        if not (inside := grid.holds(index)).all():
+            *first, last = (f"{k} = {axis[0]:g} to {axis[-1]:g}" for k, axis in zip(grid.names, grid.axes, strict=True))
             raise InputError(
-                f"{name}: the point z = {z:g}, x = {x:g} is outside the grid, which covers z = {grid.z[0]:g} to "
-                f"{grid.z[-1]:g} and x = {grid.x[0]:g} to {grid.x[-1]:g} (z points down: z = -elevation)"
+                f"{name}: the point {spelled(np.asarray(points)[~inside][0])} is outside the grid, which covers "
+                f"{', '.join(first)} and {last}{' before it is turned' * bool(grid.rotation)} "
+                "(z points down: z = -elevation)"
             )
         if self.top is not None and not traced(self.top):
-            height = np.interp(index[..., 1], np.arange(len(self.top)), self.top) - index[..., 0]
-            if (height > self._headroom).any():
-                z, x = np.asarray(points)[height > self._headroom][0]
-                raise InputError(f"{name}: the point z = {z:g}, x = {x:g} is in the air (z points down)")
+            each_index = index.reshape(-1, grid.ndim)
+            if (aloft := values_at(self.top, each_index[:, 1:]) - each_index[:, 0] > self._headroom).any():
+                point = spelled(np.reshape(points, each_index.shape)[aloft][0])
+                raise InputError(f"{name}: the point {point} is in the air (z points down)")
         return index
 
     @property
@@ -96,10 +102,13 @@ class Terrain(NamedTuple):
 
     def check_medium(self, medium: Any) -> Any:
         """A velocity or a ``TTI`` as float arrays of one precision; raises if it is known and invalid in the ground."""
+        if isinstance(medium, TTI) and self.grid.ndim == 3:
+            raise InputError("the solver in 3-D is isotropic: it takes a velocity array, not a TTI medium")
         for name, field in fields(medium).items():
             if np.shape(field) not in ((), self.grid.shape):
                 what = name if isinstance(medium, TTI) else "the medium"
-                raise InputError(f"{what} has shape {np.shape(field)}, but the grid has {self.grid.shape} (z, x)")
+                axes = ", ".join(self.grid.names)
+                raise InputError(f"{what} has shape {np.shape(field)}, but the grid has {self.grid.shape} ({axes})")
         if not traced(medium, self.top):
             problem = fault(medium, self.grid.axes, below_ground(self.grid, self.surface))
             if problem is not None:

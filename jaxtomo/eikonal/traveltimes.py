@@ -7,14 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtomo.eikonal.batching import map_chunks
+from jaxtomo.eikonal.batching import chunk_size, map_chunks
 from jaxtomo.eikonal.factored import Fronts, from_points
 from jaxtomo.eikonal.lines import MAX_ROUNDS
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.model.grid import EDGE, Grid
 from jaxtomo.model.sampling import corners
-from jaxtomo.model.surface import unhang
+from jaxtomo.model.surface import per_row, unhang
 
 
 class Solution(NamedTuple):
@@ -31,17 +31,18 @@ def traveltimes(
     """First-arrival times in seconds: the solution of ``|∇t| = 1/v`` with ``t = 0`` at each source.
 
     Args:
-        medium: velocity in m/s, ``[z, x]``; or a ``TTI``, whose own equation is then solved. Its
-            precision is that of the result.
+        medium: velocity in m/s, ``[z, x]`` or ``[z, y, x]``; or in 2-D a ``TTI``, whose own equation is
+            then solved. Its precision is that of the result.
         grid: the nodes of the medium.
         sources: points ``(z, x)`` in metres anywhere on the grid: ``[n, 2]``, or ``[2]`` for one.
+            In 3-D they are ``(z, y, x)``, with 3 in place of 2, as are the receivers.
         receivers: points ``[m, 2]`` for all sources, or ``[n, m, 2]`` for each its own.
         order: 1 or 2, the order of accuracy.
-        surface: the depth z of the ground at each column, ``[x]``. No wave goes through the air.
+        surface: the depth z of the ground at each column, ``[x]`` or ``[y, x]``. No wave goes through the air.
 
     Returns:
-        ``[n, z, x]``, NaN in the air; or ``[n, m]`` with receivers. The first axis is dropped for a
-        single source. Differentiable twice, in both modes, by the medium, sources and receivers.
+        ``[n, z, x]`` or ``[n, z, y, x]``, NaN in the air; or ``[n, m]`` with receivers. The first axis is dropped
+        for a single source. Differentiable twice, in both modes, by the medium, sources and receivers.
         The times of a source that did not converge are NaN. Bad input raises ``InputError``, or
         gives NaN where it is traced and so cannot be checked.
 
@@ -66,15 +67,16 @@ def solve_traveltimes(
     """Like ``traveltimes``, but returns the times as they stand after ``max_rounds``, with their status."""
     if order not in (1, 2):
         raise InputError(f"order must be 1 or 2, got {order!r}")
-    terrain = Terrain.of(grid, surface)
+    terrain = Terrain.of(grid, surface, volumes=True)
     medium, sources = terrain.check_medium(medium), terrain.locate("sources", sources)
     if sources.ndim > 2:
-        raise InputError(f"sources must have shape [n, 2] or [2], got {sources.shape}")
-    single, sources = sources.ndim == 1, sources.reshape(-1, 2)
+        raise InputError(f"sources must have shape [n, {grid.ndim}] or [{grid.ndim}], got {sources.shape}")
+    single, sources = sources.ndim == 1, sources.reshape(-1, grid.ndim)
     if receivers is not None:
         receivers = terrain.locate("receivers", receivers)
         if receivers.ndim > 3 or (receivers.ndim == 3 and len(receivers) != len(sources)):
-            raise InputError(f"receivers must have shape [m, 2] or [{len(sources)}, m, 2], got {receivers.shape}")
+            shapes = f"[m, {grid.ndim}] or [{len(sources)}, m, {grid.ndim}]"
+            raise InputError(f"receivers must have shape {shapes}, got {receivers.shape}")
     solution = solve_indices(medium, terrain, sources, receivers, order, max_rounds)
     return jax.tree.map(lambda part: part[0], solution) if single else solution
 
@@ -107,9 +109,10 @@ def solve_indices(
         times = on_grid(fronts) if own is None else _at_receivers(fronts, own)
         return Solution(times, *(jnp.broadcast_to(part, len(sources)) for part in fronts.status))
 
-    times, converged, rounds = map_chunks(chunk, (medium, common), (sources, own), order * medium.scale().nbytes)
+    kept, size = order * medium.scale().nbytes, chunk_size(terrain.grid.shape)
+    times, converged, rounds = map_chunks(chunk, (medium, common), (sources, own), kept, size)
     if heard is None and medium.mesh.top is not None:
-        heard = jnp.arange(medium.mesh.shape[0])[:, None] >= medium.mesh.top - EDGE
+        heard = per_row(jnp.arange(medium.mesh.shape[0]), terrain.grid.ndim) >= medium.mesh.top - EDGE
     if heard is not None:
         times = jnp.where(heard, times, jnp.nan)
     return Solution(times, converged & valid & placed, rounds)
@@ -117,17 +120,17 @@ def solve_indices(
 
 def _at_receivers(fronts: Fronts, receivers: Array) -> Array:
     medium, sources = fronts.medium, fronts.sources
-    points, mesh = receivers.reshape(len(sources), -1, 2).swapaxes(0, 1), medium.mesh
+    points, mesh = receivers.reshape(len(sources), -1, sources.shape[1]).swapaxes(0, 1), medium.mesh
     nodes, weights = corners(points, mesh.shape)
     ratio = (weights * fronts.ratio_at(nodes)).sum(0)
-    (z, x), (source_z, source_x) = mesh.position(points), mesh.position(sources)
-    return (ratio * medium.uniform(sources).exact((z - source_z, x - source_x))).T.reshape(receivers.shape[:-1])
+    offsets = tuple(map(jnp.subtract, mesh.position(points), mesh.position(sources)))
+    return (ratio * medium.uniform(sources).exact(offsets)).T.reshape(receivers.shape[:-1])
 
 
 def on_grid(fronts: Fronts) -> Array:
-    """The times of a chunk as ``[lane, z, x]`` on the regular grid. In the air they continue smoothly."""
+    """The times of a chunk on the regular grid, lanes first. In the air they continue smoothly."""
     medium, sources = fronts.medium, fronts.sources
     times, mesh = fronts.times, medium.mesh
     if mesh.top is not None:
         times = unhang(fronts.ratio(), mesh.top) * medium.uniform(sources).exact(mesh.offsets(sources))
-    return jnp.moveaxis(times, 2, 0)
+    return jnp.moveaxis(times, -1, 0)

@@ -44,14 +44,17 @@ class FirstBreaks(NamedTuple):
     ) -> "FirstBreaks":
         """Picks from ``sources [n, 2]`` to ``receivers [n, 2]`` in metres, with ``times [n]`` and their error in s.
 
+        On a grid with three axes, points are ``(z, y, x)``.
         By reciprocity, the eikonal equation is solved from whichever end has fewer positions.
         Without it, it is solved from the distinct sources, in order of z and then x, which ``moved`` needs.
         """
-        terrain = Terrain.of(grid, surface)
+        terrain = Terrain.of(grid, surface, volumes=True)
         ends = terrain.locate("sources", sources), terrain.locate("receivers", receivers)
         times = np.asarray(times, np.float64)
-        if times.ndim != 1 or any(end.shape != (len(times), 2) for end in ends):
-            raise InputError(f"each of {times.size} times needs one source and one receiver, as arrays [n, 2]")
+        if times.ndim != 1 or any(end.shape != (len(times), grid.ndim) for end in ends):
+            raise InputError(
+                f"each of {times.size} times needs one source and one receiver, as arrays [n, {grid.ndim}]"
+            )
         groups = [np.unique(end, axis=0, return_inverse=True) for end in ends]
         swap = int(reciprocity and len(groups[1][0]) < len(groups[0][0]))
         (positions, gather), others = groups[swap], ends[1 - swap]
