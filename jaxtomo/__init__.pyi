@@ -33,6 +33,7 @@ from .optimize.losses import robust as robust
 from .optimize.penalties import shaping as shaping
 from .optimize.penalties import tikhonov as tikhonov
 from .optimize.space import ModelSpace as ModelSpace
+from .rays.paths import ray_paths as ray_paths
 from .rays.tracing import trace_rays as trace_rays
 from .runs.invert import invert as invert
 from .runs.pick import pick as pick

@@ -111,7 +111,7 @@ def validated(schema: type[Config], keys: dict[str, Any], overrides: Sequence[st
     overridden = [_override(keys, override) for override in overrides]
     anchor(keys, Path.cwd())
     try:
-        return schema.model_validate(keys)
+        config = schema.model_validate(keys)
     except ValidationError as failure:
         error = max(failure.errors(), key=lambda error: (len(error["loc"]), error["type"] == "extra_forbidden"))
         key = ".".join(part for part in error["loc"] if isinstance(part, str) and part.isidentifier())
@@ -123,6 +123,12 @@ def validated(schema: type[Config], keys: dict[str, Any], overrides: Sequence[st
             raise InputError(f"{where}: format_version {error['input']} is unknown; upgrade jaxtomo") from None
         problem = "must be a table of keys" if error["type"] == "model_type" else error["msg"].lower()
         raise InputError(f"{where}: {key}: {problem}, got {error['input']!r}") from None
+    # Version 1 had one default optimiser for all methods.
+    return (
+        config.with_keys(optimizer=config.optimizer.with_defaults(name="lbfgs"))
+        if config.format_version == 1
+        else config
+    )
 
 
 def all_keys(section: type[BaseModel]) -> list[str]:

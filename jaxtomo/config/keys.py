@@ -7,7 +7,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 
 from jaxtomo.errors import InputError
 
-FORMAT_VERSION = 1
+#: A config of version 1 runs as it did: with no shot delays, and with the weight chosen by the discrepancy.
+FORMAT_VERSION = 2
 Positive = Annotated[float, Field(gt=0)]
 Weight = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(gt=0)]
@@ -117,6 +118,7 @@ class Start(Section):
     epsilon: float | None = None
     delta: float | None = None
     tilt: float | None = None
+    rescue: bool | None = None
 
 
 class Box(Section):
@@ -145,16 +147,19 @@ class ModelKeys(Section):
     fixed: list[Box] = []
     sea_floor: float | str | None = None
     water_velocity: Positive = 1500.0
+    shot_delays: bool | Literal["auto"] | None = None
+    refractors: Annotated[int, Field(ge=0, le=4)] | Literal["auto"] | None = None
 
 
 class Regularization(Section):
     kind: Literal["shaping", "tikhonov", "curvature", "laplacian"] | None = None
     weight: Weight | None = None
     damping: Weight | None = None
+    rule: Literal["evidence", "discrepancy"] | None = None
 
 
 class Optimizer(Section):
-    name: str = "lbfgs"
+    name: str | None = None
     iterations: Annotated[int, Field(ge=0)] | None = None
     loss: Literal["l2", "huber", "cauchy"] | None = None
     loss_scale: Positive = 2.0
@@ -181,6 +186,7 @@ class Trust(Section):
     coverage: bool | None = None
     checkerboard: Lengths | None = None
     points: list[Point] | None = None
+    amplitude: Annotated[float, Field(gt=0, lt=1)] | None = None
     uncertainty: bool | None = None
     samples: Annotated[int, Field(ge=2)] | None = None
     products: Count | None = None

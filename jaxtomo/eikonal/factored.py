@@ -47,7 +47,7 @@ class Fronts(NamedTuple):
 
     def ratio(self) -> Array:
         """Times over exact times. It is smooth through the source, so this is what to interpolate."""
-        near = _near_nodes(self.medium.mesh, self.sources)
+        near = near_nodes(self.medium.mesh, self.sources)
         return self._ratio(near, self.times, self.exact, _wide_scale(self.medium, self.sources))
 
     def ratio_at(self, nodes: Array) -> Array:
@@ -103,7 +103,7 @@ def _near(sources: Array, indices: Sequence[Any], hold: Any = tuple) -> Array:
     return reduce(jnp.add, squares) < SEED_RADIUS[len(indices)] ** 2
 
 
-def _near_nodes(mesh: Mesh, sources: Array) -> Array:
+def near_nodes(mesh: Mesh, sources: Array) -> Array:
     return _near(sources, np.indices((*mesh.shape, 1), np.int32, sparse=True)[:-1], hold=stored)
 
 
@@ -138,7 +138,7 @@ def source_slopes(fronts: Fronts, dips: Array) -> Array:
     """
     medium, sources = fronts.medium, fronts.sources
     mesh, uniform, ratio = medium.mesh, medium.uniform(sources), fronts.ratio()
-    offset, near = _offsets(mesh, sources), _near_nodes(mesh, sources)
+    offset, near = _offsets(mesh, sources), near_nodes(mesh, sources)
     offset, (dz, dx) = (_inside(offset[0]), _inside(offset[1])), mesh.spacing
     across_rows = dips if mesh.top is None else dips - derivative(mesh.top, 0)[:, None] * dz / dx
 

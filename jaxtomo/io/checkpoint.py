@@ -26,6 +26,11 @@ class Checkpoint:
         if self.resuming:
             require_same(self._read(())[1]["identity"], identity, path.parent)
 
+    @classmethod
+    def identity_in(cls, path: Path) -> dict[str, Any]:
+        """That of a stored checkpoint."""
+        return cls(path, {})._read(())[1]["identity"]
+
     def due(self) -> bool:
         """Whether it is time for another."""
         return time.monotonic() >= self._due

@@ -32,6 +32,8 @@ OUTPUTS = (
     "report.html",
     PICKS,
     "picks.html",
+    "refractors.csv",
+    "rays.vtk",
     "true_model.npz",
     "image.npz",
     "image.sgy",

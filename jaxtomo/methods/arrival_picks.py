@@ -87,7 +87,7 @@ def choose_errors(table: Table, picks: Picks, choices: Choices, estimate: Callab
         error, origin = error[picks.used], "from the file"
     else:
         origin = "estimated from their scatter" if choices.config.data.error is None else "from data.error"
-        keys = choices.fill("data", error=tidy(estimate(sources, receivers, times)))
+        keys = choices.fill("data", error=choices.config.data.error or tidy(estimate(sources, receivers, times)))
         error = np.full(len(times), keys.error)
     if np.median(error) > np.median(times):
         key = f"{table.path}: err" if origin == "from the file" else "data.error"

@@ -17,16 +17,19 @@ from jaxtomo.methods.arrival_picks import Picks
 from jaxtomo.methods.base import Held, Method, Outcome
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.first_break.objective import FirstBreaks
-from jaxtomo.methods.schedule import FitToError, Stage
+from jaxtomo.methods.schedule import CLOSEST, FitToError, Stage
 from jaxtomo.methods.setting import (
     choose_penalty,
 )
 from jaxtomo.methods.synthetic import add_noise
 from jaxtomo.model.anisotropy import speed, with_speed
 from jaxtomo.model.medium import Model
+from jaxtomo.optimize.losses import scatter
 from jaxtomo.report.text import duration
 
 UNDERFITTED, OVERFITTED = 1.25, 0.5
+# A model is far from its data if most residuals pass both so many errors and this share of their times.
+FAR_IN_ERRORS, FAR_AS_SHARE = 3.0, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +97,14 @@ class Arrivals(Method):
         residual = (self.picks.times - predicted)[self.picks.used]
         rms, chi = np.sqrt(np.mean(residual**2)), np.sqrt(np.mean((residual / self.error) ** 2))
         fit = "underfitted" if chi > UNDERFITTED else "overfitted" if chi < OVERFITTED else "fitted"
+        fit = "within the error from the start" if fit == "overfitted" and self._start_fits() else fit
         findings = [f"RMS residual {duration(rms)}, {chi:.2f} times the pick error: {_VERDICTS[fit]}"]
+        share = scatter(residual / self.picks.times[self.picks.used])
+        if far := scatter(residual / self.error) > FAR_IN_ERRORS and share > FAR_AS_SHARE:
+            findings.append(
+                f"Warning: the model is far from its data, which it misses by {share:.0%} of their times. Do not use "
+                "it before you have checked the start, the limits on velocity, the positions and the units."
+            )
         if outliers := int((abs(residual) > 4 * self.error).sum()):
             findings.append(f"{outliers} picks miss by more than four times their error.")
         return Outcome(
@@ -103,7 +113,13 @@ class Arrivals(Method):
             findings,
             [],
             {"coverage": self.coverage(model)},
+            far=far,
         )
+
+    def _start_fits(self) -> bool:
+        """Whether the start itself was as near the picks as an overfitted model."""
+        residual = (self.picks.times - self.times(self.predicted, self.start))[self.picks.used]
+        return bool(np.sqrt(np.mean((residual / self.error) ** 2)) < max(OVERFITTED, CLOSEST))
 
     @classmethod
     def describe(cls, table: Table, config: Config, say: Say) -> None:
@@ -138,6 +154,8 @@ _VERDICTS = {
     "underfitted": "the picks are underfitted. Their error may be larger than stated, some may be wrong, "
     "or the model may be too smooth.",
     "overfitted": "the picks are overfitted, unless their error is smaller than stated.",
+    "within the error from the start": "the start already fitted the picks to their error, so they add little to it. "
+    "If that error is too large, set data.error.",
 }
 
 _second_order = remembered(FirstBreaks.predict, "first breaks")

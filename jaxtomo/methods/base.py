@@ -34,6 +34,8 @@ class Outcome:
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     #: More files for the run folder, each with the function that writes it to a path.
     files: dict[str, Callable[[Path], None]] = field(default_factory=dict)
+    #: Whether the model is so far from most of the data that it cannot be believed.
+    far: bool = False
 
 
 class Held(NamedTuple):
@@ -81,12 +83,16 @@ class Method(ABC):
     def residuals(self, medium: Any, unknowns: Any, data: Any) -> tuple[Array, Any]:
         """Residuals in units of their error, zero where set aside; and the data for the next call. Traced."""
 
-    def reshape(self, space: Any, coefficients: Any, held: Held, stage: Stage) -> tuple[MediumSpace, Held]:
-        """The space in which to begin a stage, and what it holds in that space."""
-        return space, held
+    def reshape(self, space: Any, coefficients: Any, held: Held, stage: Stage) -> tuple[MediumSpace, Any, Held]:
+        """The space in which to begin a stage, the coefficients in it, and what it holds there."""
+        return space, coefficients, held
 
     def refresh(self, medium: Any, held: Held, stage: Stage) -> Held:
         """What it holds at the beginning of a stage."""
+        return held
+
+    def ended(self, space: Any, coefficients: Any, held: Held) -> Held:
+        """What it holds for ``conclude``, if it is the first method and the inversion ended on these coefficients."""
         return held
 
     def rows(self, data: Any) -> np.ndarray | None:
@@ -100,6 +106,15 @@ class Method(ABC):
     def unit(self, data: Any) -> Any:
         """What one unit of ``residuals`` is in stated errors, where a stage has rescaled them."""
         return 1.0
+
+    def loosened(self, data: Any, factor: float) -> Any:
+        """The data with errors so many times as large, in which the optimiser ``momentum`` measures its steps."""
+        raise InputError(f"optimizer.name: momentum is for first breaks, and does not suit {self.config.method}")
+
+    def hidden(self, rows: np.ndarray) -> np.ndarray:
+        """Which of these rows of its data ``trust.hidden`` keeps out of the inversion, if it is the first method."""
+        keys = self.config.trust
+        return np.random.default_rng(keys.seed or 0).random(rows.max() + 1)[rows] < (keys.hidden or 0)
 
     def shown(self, model: Model) -> Model:
         """The part of a model that the user gets."""

@@ -1,5 +1,7 @@
 """The grid, the ground, the start and the scales that the first breaks of a line suggest."""
 
+import math
+
 import numpy as np
 
 from jaxtomo.config.choices import Choices
@@ -14,10 +16,15 @@ from jaxtomo.model.surface import through
 # The default grid has at most about this many nodes times sources, within these limits on nodes.
 WORK = 1.2e6
 NODES = (6000, 20000)
+# A sensor is on the ground within this share of the longest distance.
+ROUNDING = 2e-5
 
 
-def starting_model(table: Table, picks: Picks, choices: Choices) -> Model:
-    """The grid, the ground and the medium, as the config and the picks suggest them."""
+def starting_model(table: Table, picks: Picks, choices: Choices, steady: bool = False) -> Model:
+    """The grid, the ground and the medium, as the config and the picks suggest them.
+
+    A ``steady`` grid has the same nodes whichever way the positions were rounded.
+    """
     sources, receivers, times = picks.usable()
     sensors = np.concatenate([picks.sources, picks.receivers])[np.tile(picks.near(), 2)]
     ground = np.array([[sensors[:, 0].min(), 0.0]])
@@ -30,6 +37,7 @@ def starting_model(table: Table, picks: Picks, choices: Choices) -> Model:
         )
     depths = [np.maximum(end[:, 0] - through(ground, end[:, 1]), 0) for end in (sources, receivers)]
     distance = np.linalg.norm(sources - receivers, axis=1)
+    depths = [np.where(depth < steady * ROUNDING * distance.max(), 0, depth) for depth in depths]
     linear = fit_gradient(distance, (depths[0], depths[1]), times)
 
     (top, left), (deepest, right) = sensors.min(axis=0), sensors.max(axis=0)
@@ -42,6 +50,10 @@ def starting_model(table: Table, picks: Picks, choices: Choices) -> Model:
     left, right = left - margin, right + margin
     top = min(top, through(ground, np.linspace(left, right, 1000)).min())
     spacing = _spacing(picks, bottom - top, right - left)
+    if steady:
+        dz, dx = choices.config.grid.spacing or spacing
+        spare = ((_cells(right - left, dx) + 2) * dx - (right - left)) / 2
+        left, right, bottom = left - spare, right + spare, max(top + _cells(bottom - top, dz) * dz, deepest)
     grid = choose_grid(choices, (top, bottom), (left, right), spacing)
     surface = through(ground, grid.x) if choices.config.data.topography else np.full(1, grid.z[0])
     level = np.ptp(surface) == 0 and (surface[0] <= grid.z[0] or given is not None)
@@ -50,13 +62,19 @@ def starting_model(table: Table, picks: Picks, choices: Choices) -> Model:
     )
 
 
+def _cells(length: float, step: float) -> int:
+    """How many cover a length. A whole number of steps is common, so the count changes a little way past that."""
+    return math.ceil(length / step - 0.013)
+
+
 def _spacing(picks: Picks, depth: float, length: float) -> tuple[float, float]:
     """Two columns and four rows per sensor gap, or as near as the limit on work allows."""
     sources, receivers, _ = picks.usable()
     solves = min(len(np.unique(end, axis=0)) for end in (sources, receivers))
     gap = min(map(sensor_spacing, (sources, receivers)))
     dx = max(min(gap / 2, length / 100), (2 * depth * length / np.clip(WORK / solves, *NODES)) ** 0.5)
-    return tidy(dx) / 2, tidy(dx)
+    dx = tidy(tidy(dx, 3))  # a gap that lies half way between two roundings must not go by its last digits
+    return dx / 2, dx
 
 
 def choose_scales(choices: Choices, grid: Grid) -> None:

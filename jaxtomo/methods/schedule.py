@@ -1,6 +1,6 @@
 """The stages of an inversion: which scales may change, and how strongly the model is regularised."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Stage(NamedTuple):
     last: bool = False
     #: Counted from 1; 0 for a look at a model that takes no step.
     number: int = 0
+    #: What a method's own schedule tells it to begin the stage with.
+    task: Any = None
 
 
 class Done(NamedTuple):

@@ -8,6 +8,8 @@ from jaxtomo.model.points import labels_of
 
 # A sensor is down a hole if another is above it at more than this slope (about 63 degrees).
 STEEPEST_GROUND = 2.0
+# Among so many nearest positions, two lie on opposite sides if the cosine of their angle is under minus this.
+NEIGHBOURS, OPPOSITE = 8, 0.6
 
 
 def ground_points(sensors: np.ndarray) -> np.ndarray:
@@ -66,18 +68,36 @@ def estimate_error(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray
 
 
 def _scatter(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> float:
-    """Of picks about the line through their two neighbours in a gather."""
-    shot = np.unique(sources, axis=0, return_inverse=True)[1]
-    order = np.lexsort((receivers[:, 0], receivers[:, 1], shot))
-    shot, t = shot[order], times[order]
-    steps = np.linalg.norm(np.diff(receivers[order], axis=0), axis=1)
-    good = (shot[2:] == shot[:-2]) & (steps[1:] > 0) & (steps[:-1] > 0)
-    if good.sum() < 10:
+    """Of picks about the line through their two neighbours in a gather, wherever the receivers lie.
+
+    The times are first reduced by the neighbours' apparent slowness, which takes out what geometry alone bends them by.
+    """
+    here, before, after = _between_neighbours(labels_of(sources), receivers)
+    if len(here) < 10:
         return np.inf
-    share = steps[:-1][good] / (steps[1:] + steps[:-1])[good]
-    off = (t[1:-1][good] - (1 - share) * t[:-2][good] - share * t[2:][good]) / np.sqrt(1 + share**2 + (1 - share) ** 2)
+    distance = np.linalg.norm(sources - receivers, axis=1)
+    slowness = (times[before] + times[after]) / (distance[before] + distance[after])
+    own, first, second = (times[rows] - slowness * distance[rows] for rows in (here, before, after))
+    steps = [np.linalg.norm(receivers[rows] - receivers[here], axis=1) for rows in (before, after)]
+    share = steps[0] / (steps[0] + steps[1])
+    off = (own - (1 - share) * first - share * second) / np.sqrt(1 + share**2 + (1 - share) ** 2)
     # Of a normal distribution, 80 % lies within 1.28 standard deviations.
     return float(np.quantile(abs(off), 0.8)) / 1.28
+
+
+def _between_neighbours(gather: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows that lie between two others of their gather; their nearest neighbours; and the nearest opposite."""
+    from scipy.spatial import KDTree
+
+    reach = np.linalg.norm(np.ptp(points, axis=0)) + 1
+    apart = np.c_[points - points[0], 2 * reach * gather]
+    lengths, rows = KDTree(apart).query(apart, NEIGHBOURS + 1, distance_upper_bound=reach)
+    found, rows, each = np.isfinite(lengths) & (lengths > 0), rows.clip(0, len(points) - 1), np.arange(len(points))
+    ways = (points[rows] - points[:, None]) / np.where(found, lengths, np.inf)[..., None]
+    nearest = found.argmax(1)
+    opposite = np.sum(ways * ways[each, nearest, None], axis=-1) < -OPPOSITE
+    good = opposite.any(1)
+    return each[good], rows[each, nearest][good], rows[each, opposite.argmax(1)][good]
 
 
 def reciprocal_errors(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -33,6 +33,12 @@ def robust(residuals: Array, loss: str = "cauchy", scale: Any = 1.0) -> Array:
     return residuals * jnp.where(square > 1e-6, jnp.sqrt(jnp.log1p(far) / far), 1 - square / 4)
 
 
+def influence(residuals: np.ndarray, loss: str, scale: float) -> np.ndarray:
+    """``ρ'(r) / r``: the weight with which least squares would feel each residual as the loss does."""
+    size = abs(residuals) / scale
+    return {"l2": np.ones_like(size), "huber": 1 / np.maximum(size, 1), "cauchy": 1 / (1 + size**2)}[loss]
+
+
 def scatter(residuals: np.ndarray) -> float:
     """The standard deviation of residuals about zero, from their median size, so that outliers do not count."""
     return float(1.48 * np.median(abs(residuals)))

@@ -18,7 +18,7 @@ MOST_CURVES = 25
 MOST_POINTS = 40_000
 
 
-def _along(points: np.ndarray) -> tuple[np.ndarray, str]:
+def along(points: np.ndarray) -> tuple[np.ndarray, str]:
     """The coordinate that tells sensors apart: x, or depth for boreholes. On a map it is their number."""
     if points.shape[1] == 3:
         return 1.0 + labels_of(points[:, ::-1]), "number, in order of x"
@@ -31,7 +31,7 @@ def _along(points: np.ndarray) -> tuple[np.ndarray, str]:
 def curves(sources: np.ndarray, receivers: np.ndarray, picked: np.ndarray, predicted: np.ndarray) -> Plot:
     """Picked and predicted times, shot by shot."""
     figure = canvas(5)
-    axes, (position, name) = figure.subplots(), _along(receivers)
+    axes, (position, name) = figure.subplots(), along(receivers)
     if on_map := sources.shape[1] == 3:
         position, name = np.linalg.norm(sources - receivers, axis=1), "distance from its source (m)"
     factor, unit = time_unit(picked.max())
@@ -51,7 +51,7 @@ def curves(sources: np.ndarray, receivers: np.ndarray, picked: np.ndarray, predi
 
 def draw_by_position(axes: Axes, sources: np.ndarray, receivers: np.ndarray, residual: np.ndarray, error: Any) -> float:
     """Draw residuals by source and receiver, and return the limit of their colours."""
-    (source, source_name), (receiver, receiver_name) = _along(sources), _along(receivers)
+    (source, source_name), (receiver, receiver_name) = along(sources), along(receivers)
     some, size = slice(None, None, 1 + len(residual) // MOST_POINTS), float(np.clip(20_000 / len(residual), 2, 30))
     factor, unit = time_unit(np.median(error))
     limit = factor * max(np.quantile(abs(residual), 0.98), np.median(error))
@@ -84,13 +84,13 @@ def histogram(values: np.ndarray, label: str) -> Plot:
 
 
 def arrival_plots(
-    model: Model, coverage: np.ndarray, picks: Any, predicted: np.ndarray, error: np.ndarray
+    model: Model, arrays: dict[str, np.ndarray], picks: Any, predicted: np.ndarray, error: np.ndarray
 ) -> list[Plot]:
     """The model, the times and the residuals, for picks ``(sources, receivers, times)``."""
     sources, receivers, times = picks
     return [
         *([survey_plot(model, sources, receivers)] if model.grid.ndim == 3 else []),
-        model_plot(model, coverage, (sources, receivers)),
+        model_plot(model, arrays, (sources, receivers)),
         curves(sources, receivers, times, predicted),
         residuals(sources, receivers, times - predicted, error),
     ]

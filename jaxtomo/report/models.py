@@ -97,19 +97,23 @@ def draw_model(
         draw_on_cut(axes, model, cut, sensors)
         return
     draw_section(axes, *faded(model, arrays))
+    for z, std in zip(arrays.get("refractors", ()), arrays.get("refractors_std", ()), strict=True):
+        for shift, style, width in ((0, "-", 1.4), (-std, ":", 0.8), (std, ":", 0.8)):
+            axes.plot(model.grid.x, vertical_sign(model) * (z + shift), style, color="black", linewidth=width)
     draw_sensors(axes, [points[:, ::-1] * (1, vertical_sign(model)) for points in sensors])
     if sensors:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
 
 
-def model_plot(model: Model, coverage: np.ndarray, sensors: tuple[np.ndarray, np.ndarray]) -> Plot:
-    """The model with its sources and receivers, faded where no ray passes."""
+def model_plot(model: Model, arrays: Mapping[str, np.ndarray], sensors: tuple[np.ndarray, np.ndarray]) -> Plot:
+    """The model with its sources, receivers and any refractors, faded where no ray passes."""
     if model.grid.ndim == 3:
-        layer = faded(model, {"coverage": coverage})
-        return volume_plot("model", "Velocity model", UNSEEN, [layer], opacity(model.grid, coverage) - FADED, sensors)
+        layer, seen = faded(model, arrays), opacity(model.grid, arrays["coverage"]) - FADED
+        return volume_plot("model", "Velocity model", UNSEEN, [layer], seen, sensors)
     figure = canvas(section_height(model.grid) + 0.3)
-    draw_model(figure.subplots(), model, {"coverage": coverage}, sensors)
-    return plot("model", "Velocity model", UNSEEN, figure)
+    draw_model(figure.subplots(), model, arrays, sensors)
+    caption = UNSEEN + " Dots lie one standard deviation from each refractor." * ("refractors" in arrays)
+    return plot("model", "Velocity model", caption, figure)
 
 
 def fields_plot(name: str, heading: str, caption: str, layers: Sequence[Layer]) -> Plot:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxtomo.config.files import anchor, nested, read_toml, validated
+from jaxtomo.config.files import anchor, assign, flattened, keys_of, nested, read_toml, validated
 from jaxtomo.config.keys import Config
 from jaxtomo.errors import InputError
 from jaxtomo.methods.catalog import config_class
@@ -32,6 +32,17 @@ def given_config(config: Any, method: str | None = None) -> Config:
     else:
         raise InputError(f"config: must be a dict of keys or the path of a TOML file, got {type(config).__name__}")
     return make_config(keys if method is None else keys | {"method": method}, (), source)
+
+
+def as_begun(config: Config, stored: dict[str, Any]) -> Config:
+    """The config with which to resume a run. One that began under version 1 keeps that, and the defaults it chose."""
+    if stored.get("format_version") != 1:
+        return config
+    keys = keys_of(config) | {"format_version": 1}
+    for key in ("data.error", "grid.spacing"):
+        if key in stored and key not in flattened(keys):
+            assign(keys, key, stored[key])
+    return make_config(keys, (), "config")
 
 
 def _in_file(path: Path) -> dict[str, Any]:

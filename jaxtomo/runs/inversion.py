@@ -15,6 +15,7 @@ from jaxtomo.methods.schedule import INTERRUPTED, NOT_FINITE, Done, Stage
 from jaxtomo.model.medium import Model
 from jaxtomo.optimize.directions import stepper
 from jaxtomo.optimize.driver import Driver, Point, Progress, on_host
+from jaxtomo.optimize.momentum import momentum
 from jaxtomo.runs.notes import LOGGER
 from jaxtomo.runs.objective import Inputs, Objective, Standing
 from jaxtomo.runs.setup import Setup
@@ -38,12 +39,14 @@ class Inversion:
         self.main, self.say = setup.methods[0], say
         keys, penalty = self.main.config.optimizer, self.main.config.regularization
         try:
-            steps = stepper(keys.name, keys.learning_rate, keys.inner_iterations)
+            steps = stepper(
+                momentum() if keys.name == "momentum" else keys.name, keys.learning_rate, keys.inner_iterations
+            )
         except InputError as error:
             raise InputError(f"optimizer.name: {error}") from None
         self.objective = Objective(setup)
         self.driver = Driver(self.objective, steps, jit=self.objective.jit)
-        weight = "chosen by the fit" if penalty.weight is None else f"{penalty.weight:g}"
+        weight = f"chosen by the {penalty.rule or 'fit'}" if penalty.weight is None else f"{penalty.weight:g}"
         say(f"Regularisation: {penalty.kind}, weight {weight}. Optimiser: {keys.name}, {keys.loss} loss.")
         self.done: list[Done] = []
         self.rows: list[list[Any]] = []

@@ -16,6 +16,7 @@ from jaxtomo.io.models import line_array, model_of
 from jaxtomo.io.run_folder import CHECKPOINT, PICKS, RunFolder
 from jaxtomo.io.table import Table
 from jaxtomo.methods.schedule import INTERRUPTED
+from jaxtomo.runs.configs import as_begun
 from jaxtomo.runs.from_records import add_records, with_picks
 from jaxtomo.runs.inversion import Inversion
 from jaxtomo.runs.notes import Notes, say
@@ -59,6 +60,8 @@ def invert(
     path, writes = Path(out or ""), out is not None and jax.process_index() == 0
     folder = RunFolder(path, overwrite, input_files(request.config), resume) if writes else None
     request, picking = with_picks(request, None if out is None else path / PICKS, notes)
+    if resume:
+        request = request._replace(config=as_begun(request.config, _stored_identity(path)))
     setup = set_up(request, notes)
     inversion, same = Inversion(setup, notes), identity(setup.config) | _identity_of(request.table)
     checkpoint = Checkpoint(path / CHECKPOINT, same, resume, writes)
@@ -94,6 +97,12 @@ def invert(
         say(line)
     model = model_of(Path("the result"), arrays)
     return Run(*model, outcome.columns, summary, inverted.history, arrays, keys, files)
+
+
+def _stored_identity(folder: Path) -> dict[str, Any]:
+    if (folder / CHECKPOINT).exists():
+        return Checkpoint.identity_in(folder / CHECKPOINT)
+    return (RunFolder.summary(folder) or {}).get("identity", {})
 
 
 def _identity_of(table: Table | None) -> dict[str, str]:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtomo.errors import InputError
 from jaxtomo.methods.base import Held
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.schedule import Stage
@@ -16,6 +17,7 @@ from jaxtomo.optimize.driver import Point, on_host
 from jaxtomo.optimize.layered import LayeredSpace
 from jaxtomo.optimize.losses import half_square, robust
 from jaxtomo.optimize.media import MediumSpace
+from jaxtomo.optimize.momentum import safe_sizes
 from jaxtomo.optimize.penalties import laplacian, shaping, tikhonov
 from jaxtomo.runs.setup import Setup
 
@@ -23,12 +25,17 @@ from jaxtomo.runs.setup import Setup
 TIKHONOV_SCALE = 5.0
 # The step of the differences that estimate the Jacobian of the layers' coefficients.
 LAYER_STEP = 0.02
+# How many times the errors are widened to measure the curvature.
+LOOSE = 1000.0
 # The keys that reach the objective only through its arguments, so that changing them compiles nothing.
 _NOT_TRACED: Any = {
     **dict.fromkeys(("title", "data", "synthetic", "start", "trust", "model_file", "migration", "reflection"), True),
     "joint": {"__all__": {"weight", "data", "synthetic"}},
-    "model": {"min_velocity", "max_velocity", "fixed", "gains", "structure", "sea_floor", "water_velocity", "horizons"},
-    "regularization": {"weight", "damping"},
+    "model": {
+        *("min_velocity", "max_velocity", "fixed", "gains", "structure", "sea_floor", "water_velocity", "horizons"),
+        *("shot_delays", "refractors"),
+    },
+    "regularization": {"weight", "damping", "rule"},
     "optimizer": {"iterations", "precondition", "velocity_step", "thomsen_step"},
 }
 
@@ -137,7 +144,7 @@ class Objective:
     def begin(self, standing: Standing, stage: Stage) -> tuple[Any, Inputs, Standing]:
         """The parameters and inputs at the start of a stage, not yet scaled; and how things stand then."""
         coefficients = standing.space.settled(standing.coefficients)
-        space, first = self.methods[0].reshape(standing.space, coefficients, standing.held[0], stage)
+        space, coefficients, first = self.methods[0].reshape(standing.space, coefficients, standing.held[0], stage)
         medium = on_host(self.medium(space, coefficients))
         each = zip(self.methods, [first, *standing.held[1:]], strict=True)
         held = [method.refresh(medium, own, stage) for method, own in each]
@@ -156,22 +163,20 @@ class Objective:
         inputs = inputs if self.config.trust.hidden is None else self._hiding(params, inputs)
         return params, inputs, Standing(space, coefficients, held)
 
-    def hidden(self, rows: np.ndarray) -> np.ndarray:
-        """Which of these rows of the first method's data are kept out of the inversion."""
-        keys = self.config.trust
-        return np.random.default_rng(keys.seed or 0).random(rows.max() + 1)[rows] < (keys.hidden or 0)
-
     def _hiding(self, params: Any, inputs: Inputs) -> Inputs:
         if (rows := self.methods[0].rows(inputs.data[0])) is None:
             rows = np.arange(len(self.values(params, inputs)[0]))
-        return inputs._replace(kept=[1.0 - self.hidden(rows), *inputs.kept[1:]])
+        return inputs._replace(kept=[1.0 - self.methods[0].hidden(rows), *inputs.kept[1:]])
 
     def scaled(self, params: Any, inputs: Inputs, evaluate: Callable[[Any, Inputs], Point]) -> tuple[Any, Inputs]:
         """With each coefficient scaled by how strongly the data feel it."""
         coefficients, sizes, (weight, damping) = params[0], list(inputs.sizes), inputs.weights[:2]
-        if (gridded := inputs.space.gridded) < len(sizes):
+        gridded = inputs.space.gridded
+        if isinstance(inputs.space, LayeredSpace):
             sizes[-1] = whitening(self._by_layers(params, inputs), weight**2 + damping**2)
-        if gridded and self.config.optimizer.precondition and inputs.space.space.active.any():
+        if self.config.optimizer.name == "momentum":
+            sizes = self._safe_sizes(params, inputs, evaluate)
+        elif gridded and self.config.optimizer.precondition and inputs.space.space.active.any():
             plain = evaluate(params, inputs).gradient[0][:gridded]
 
             def probe(seed: int) -> list[np.ndarray]:
@@ -182,6 +187,14 @@ class Objective:
             sizes[:gridded] = step_sizes(sensitivity(probe), weight**2 * shaped + damping**2)
         inputs = inputs._replace(sizes=[size.astype(coefficients[0].dtype) for size in sizes])
         return inputs.params(*params), inputs
+
+    def _safe_sizes(self, params: Any, inputs: Inputs, evaluate: Callable[[Any, Inputs], Point]) -> list[np.ndarray]:
+        if inputs.space.gridded < len(inputs.sizes):
+            raise InputError("optimizer.name: momentum does not suit a model with layers or refractors")
+        # With wide errors and a weight to match, no residual lies where a robust loss has no curvature.
+        data = [method.loosened(own, LOOSE) for method, own in zip(self.methods, inputs.data, strict=True)]
+        inputs = inputs._replace(data=data, weights=np.r_[inputs.weights[:2], LOOSE * inputs.weights[2:]])
+        return safe_sizes(lambda terms: evaluate((terms, params[1]), inputs).gradient[0], params[0])
 
     def _by_layers(self, params: Any, inputs: Any) -> np.ndarray:
         def at(step: Any) -> np.ndarray:

@@ -6,9 +6,13 @@ import numpy as np
 
 from jaxtomo.config.keys import FILE_KEYS, Config, only_keys
 from jaxtomo.errors import InputError
+from jaxtomo.io.model_files import model_format
+from jaxtomo.io.model_formats import Layout
+from jaxtomo.io.models import read_arrays
 from jaxtomo.io.run_folder import spare
 from jaxtomo.io.table import write_table
 from jaxtomo.methods.catalog import default_method, named
+from jaxtomo.methods.first_break import delays
 from jaxtomo.methods.setting import model_on_map, read_data, require_section
 from jaxtomo.report.text import duration
 from jaxtomo.runs.notes import say
@@ -33,6 +37,10 @@ def predict(model_file: Path, picks_file: Path, out: Path, config: Config) -> No
         columns = method.predict(model, table, config, say)
     except InputError as error:
         raise error if str(error).startswith(str(picks_file)) else InputError(f"{picks_file}: {error}") from None
+    is_ours = model_format(model_file, Layout(**config.model_file.model_dump())) == ".npz"
+    arrays = read_arrays(model_file, ()) if is_ours else {}
+    if "shot_delays" in arrays and default_method(table) == "first-break":
+        columns = delays.applied(columns, arrays, table.ends()[0], say)
     write_table(out, table.columns | columns)
     if table.has("t") and "t_pred" in columns and (used := columns["used"]).any():
         rms = np.sqrt(np.mean((table.numbers("t") - columns["t_pred"])[used] ** 2))

@@ -33,7 +33,8 @@ STATUS = {OUT_OF_ITERATIONS: "iteration limit", NOT_FINITE: "not finite"}
 def outcome_of(objective: Objective, inverted: Inverted) -> Outcome:
     """All that the methods, the resolution tests and the stages have to say, as one outcome."""
     setup, standing = objective.setup, inverted.standing
-    each = zip(setup.methods, standing.held, strict=True)
+    first = setup.methods[0].ended(standing.space, standing.coefficients, standing.held[0])
+    each = zip(setup.methods, [first, *standing.held[1:]], strict=True)
     outcome, *others = (method.conclude(inverted.model, held) for method, held in each)
     Appraisal(objective).add_to(outcome, inverted)
     outcome.files |= _data_files(setup, [outcome, *others])
@@ -41,9 +42,10 @@ def outcome_of(objective: Objective, inverted: Inverted) -> Outcome:
     for number, (name, other) in enumerate(zip(names[1:], others, strict=True), 2):
         _join(outcome, other, number, name)
     _add_model(outcome, setup, inverted)
+    far = any(each.far for each in (outcome, *others))
     iterations = len(inverted.history["cost"]) - 1
     outcome.summary = {
-        "status": STATUS.get(inverted.reason, "converged"),
+        "status": STATUS.get(inverted.reason, "poor fit" if far else "converged"),
         "reason": inverted.reason,
         "method": names[0],
         **outcome.summary,

@@ -15,8 +15,10 @@ from jaxtomo.io.run_folder import CHECKPOINT, FORMAT_VERSION, GIVEN, PICKS, RunF
 from jaxtomo.io.text import read_bytes, write_text
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
+from jaxtomo.rays.paths import ray_paths
 from jaxtomo.report.cuts import Cut, cut_at, cut_between
 from jaxtomo.report.models import best_section, draw_model, section_height
+from jaxtomo.report.near_surface import draw_rays, some_rays
 from jaxtomo.report.page import WIDTH, canvas, plot, snippet
 from jaxtomo.report.text import by
 from jaxtomo.report.volumes import cut_height
@@ -54,6 +56,7 @@ class Run:
     def plot(
         self,
         ax: "Axes | None" = None,
+        rays: bool = False,
         *,
         z: float | None = None,
         y: float | None = None,
@@ -66,6 +69,7 @@ class Run:
 
         Args:
             ax: where to draw; by default in a new figure of ``pyplot``.
+            rays: whether to draw the paths of the first breaks too.
             z: draws the level slice at this z, on the map.
             y: draws the section along x at this value of ``grid.y``.
             x: draws the section along y at this value of ``grid.x``.
@@ -73,12 +77,15 @@ class Run:
         """
         model = Model(self.medium, self.grid, self.surface)
         cut = self._cut(model, z=z, y=y, x=x, between=between)
+        paths = self._rays() if rays else None
         if ax is None:
             from matplotlib import pyplot
 
             height = section_height(self.grid) + 0.3 if cut is None else cut_height(cut)
             ax = pyplot.subplots(figsize=(WIDTH, height), layout="constrained")[1]
         draw_model(ax, model, self.arrays, self._ends(), cut)
+        if paths is not None:
+            draw_rays(ax, model, paths, cut)
         return ax
 
     def _cut(self, model: Model, **places: Any) -> Cut | None:
@@ -90,6 +97,12 @@ class Run:
         for name, place in given.items():
             return cut_between(model, place) if name == "between" else cut_at(model, name, float(place))
         return best_section(model, self.arrays) if self.grid.ndim == 3 else None
+
+    def _rays(self) -> np.ndarray:
+        if self.summary["method"] not in ("first-break", "dsr"):
+            raise InputError(f"rays: are those of first breaks, and this run is of the method {self.summary['method']}")
+        sources, receivers = (end[some_rays(len(end))] for end in self._ends())
+        return ray_paths(self.medium, self.grid, sources, receivers, self.surface)
 
     def _ends(self) -> tuple[np.ndarray, ...]:
         """The sources and the receivers of the picks that were used; none if the data have no such ends."""

@@ -115,6 +115,7 @@ def set_up(request: Request, say: Say) -> Setup:
     main = named(config.method).set_up(data, choices, **own_code)
     others = [_join(number, table, main.start, choices) for number, (_, table) in enumerate(joined)]
     space = main.space(choices)
+    choices.fill("optimizer", name="lbfgs")
     _choose_trust(choices, space)
     methods = replace(main, config=choices.config), *others
     return Setup(choices.config, methods, (1.0, *(term.weight for term in terms)), space, truth)

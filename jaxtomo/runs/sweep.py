@@ -30,6 +30,10 @@ def sweep(path: Path, overrides: Sequence[str], out: Path, workers: int, schedul
     if workers < 1:
         raise InputError(f"--workers must be at least 1, got {workers}")
     title, trials = read_sweep(path, overrides)
+    if any(out.glob("trial-*")) and not any((out / trial.name).exists() for trial in trials):
+        # A sweep that began under version 1 of the config goes on under it.
+        earlier = read_sweep(path, [*overrides, "format_version=1"])[1]
+        trials = earlier if any((out / trial.name).exists() for trial in earlier) else trials
     RunFolder(out, False, [path])
     failures = {trial.name: trial.config for trial in trials if isinstance(trial.config, str)}
     due = {t.name: t for t in trials if t.name not in failures and RunFolder.summary(out / t.name) is None}

@@ -18,7 +18,7 @@ from jaxtomo.report.text import duration
 from jaxtomo.runs.inversion import Inverted
 from jaxtomo.runs.objective import Objective
 
-# The size of a test pattern in the figures. The tests are linear, so it changes nothing else.
+# The size of a test pattern, unless ``trust.amplitude`` gives it. The tests are linear, so it changes nothing else.
 AMPLITUDE = 0.05
 
 
@@ -110,7 +110,7 @@ class Appraisal:
         if self.keys.points:
             apart = nodes[..., None, :] - grid.locate(self.keys.points)
             patterns["point_spread"] = np.exp(-0.5 * (apart**2).sum(-1)).sum(-1)
-        return {name: AMPLITUDE * pattern for name, pattern in patterns.items()}
+        return {name: (self.keys.amplitude or AMPLITUDE) * pattern for name, pattern in patterns.items()}
 
 
 def _value(medium: Any, name: str) -> Array:

@@ -44,7 +44,7 @@ def test_every_pick_has_its_row_and_predict_agrees(run, tmp_path):
 
 def test_the_report_stands_alone_and_keeps_text_as_text(run):
     page = (run / "report.html").read_text()
-    assert page.count("data:image/png") == len(list(run.glob("*.png"))) == 4
+    assert page.count("data:image/png") == len(list(run.glob("*.png"))) == 5
     assert "<b>" not in page and "&lt;b&gt;hill" in page
 
 
@@ -65,7 +65,7 @@ def test_bounds_fixed_regions_and_the_verdict(run, tmp_path):
     keys = {"model__max_velocity": 900, "model__fixed": "[{x=[0,10]}]", "start__velocity": 700}
     assert jaxtomo("invert", run.parent / "picks.csv", "--out", tmp_path, data__error=2e-4, **keys, **COARSE) == 0
     v, grid, _ = jt.load_model(tmp_path / "model.npz")
-    assert v.max() <= 900.01 and (v[:, grid.x <= 10] == 700).all()
+    assert v.max() <= 900.01 and (v[:, abs(grid.x - 5) <= 5] == 700).all()
     assert summary(tmp_path)["fit"] == "underfitted"
 
 
@@ -88,12 +88,12 @@ def test_other_solvers_optimisers_and_penalties(tmp_path, keys):
     assert shallow_error(tmp_path) < 0.06 and summary(tmp_path)["rms"] < 3e-4
 
 
-@pytest.mark.parametrize("method", ["first-break", "dsr"])
-def test_check_gradient(tmp_path, capsys, method):
+@pytest.mark.parametrize(("method", "tests"), [("first-break", 3), ("dsr", 2)])
+def test_check_gradient(tmp_path, capsys, method, tests):
     survey(tmp_path / "p.csv")
     (tmp_path / "c.toml").write_text('[data]\nfile = "p.csv"\n')
     assert jaxtomo("check-gradient", tmp_path / "c.toml", method=method, **COARSE) == 0
-    assert capsys.readouterr().out.count("test passed") == 2
+    assert capsys.readouterr().out.count("test passed") == tests
 
 
 @pytest.mark.parametrize(

@@ -62,8 +62,11 @@ class Dsr(Arrivals):
     def coverage(self, model: Model) -> np.ndarray:
         return np.asarray(_ray_lengths(self.observed, model.medium)).clip(0)
 
+    def times(self, predicted: DsrPicks, model: Model) -> np.ndarray:
+        return self.by_row(np.asarray(_predict(predicted, model.medium)))
+
     def conclude(self, model: Model, held: Held) -> Outcome:
-        outcome = self.judged(model, self.by_row(np.asarray(_predict(self.predicted, model.medium))))
+        outcome = self.judged(model, self.times(self.predicted, model))
         return replace(outcome, plots=figures.plots(model, outcome, self.picks, self.error))
 
     @classmethod

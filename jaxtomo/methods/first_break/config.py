@@ -1,4 +1,41 @@
 """The keys of first-break tomography. They all lie in the shared tables."""
 
+from jaxtomo.config.choices import Choices
+from jaxtomo.config.keys import Config
+from jaxtomo.errors import InputError
+from jaxtomo.model.anisotropy import TTI
+from jaxtomo.model.medium import Model
+
 SECTIONS = ()
-READS = ("data.error", "grid.order")
+READS = ("data.error", "grid.order", "model.shot_delays", "model.refractors", "regularization.rule", "start.rescue")
+
+
+def choose_rule(choices: Choices, start: Model) -> None:
+    """How the regularisation is chosen, and the optimiser that suits that. A config of version 1 keeps its ways."""
+    config = choices.config
+    obstacle, sharp = _against_evidence(config, start), bool(config.model.refractors)
+    if config.format_version > 1:
+        choices.fill("model", shot_delays="auto", refractors=0)
+    if config.format_version > 1 or sharp:
+        choices.fill("regularization", rule="evidence" if obstacle is None or sharp else "discrepancy")
+    if choices.config.regularization.rule == "evidence":
+        if obstacle is not None:
+            raise InputError(f"{'model.refractors' if sharp else 'regularization.rule'}: does not go with {obstacle}")
+        choices.fill("optimizer", name="lbfgs" if sharp else "momentum", iterations=2000 if sharp else 300)
+    elif sharp:
+        raise InputError("model.refractors: needs regularization.rule=evidence")
+
+
+def _against_evidence(config: Config, start: Model) -> str | None:
+    """The first thing in a config under which the prior is not one Gaussian for each scale of one velocity."""
+    obstacles = {
+        "regularization.weight": config.regularization.weight is not None,
+        "regularization.damping": config.regularization.damping is not None,
+        "regularization.kind": config.regularization.kind not in (None, "shaping"),
+        "model.basis": config.model.basis != "smoothers",
+        "model.layering": config.model.layering is not None,
+        "optimizer.velocity_step": config.optimizer.velocity_step is not None,
+        "a joint inversion": bool(config.joint),
+        "an anisotropic model": isinstance(start.medium, TTI),
+    }
+    return next((name for name, holds in obstacles.items() if holds), None)

@@ -12,6 +12,10 @@ from jaxtomo.errors import InputError
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.sampling import clamp
 
+#: The mean delay is expected to be this share of what chance would make it. Picks can hardly tell it from a thin slow
+#: layer at the ground, which is the likelier of the two.
+COMMON = 0.5
+
 
 def slots(group: np.ndarray, *by: np.ndarray) -> tuple[np.ndarray, int]:
     """Each item's place within its group, as they come or sorted ``by`` a key, and the size of the largest group."""
@@ -84,3 +88,27 @@ class FirstBreaks(NamedTuple):
         -2.0
         """
         return (self.predict(medium, order) - self.times) / self.error
+
+
+class Triggered(NamedTuple):
+    """First breaks of shots whose triggers may be early or late. The delays are unknowns beside the model."""
+
+    picks: FirstBreaks
+    #: Of each pick, its place among the shots.
+    shots: Any
+    #: The seconds that one unit of each shot's unknown stands for; zero where the shots have no delays.
+    units: Any
+    #: The standard deviation of the delays before the picks are seen, in seconds; or zero.
+    size: Any
+    #: The factor on the picks' stated errors.
+    noise: Any
+
+    def residuals(self, medium: Any, unknowns: Array) -> Array:
+        """``(predicted + delay - picked) / error`` for each pick, at first order."""
+        delays = (self.units * unknowns)[self.shots]
+        return (self.picks.residuals(medium, order=1) + delays / self.picks.error) / self.noise
+
+    def prior(self, unknowns: Array) -> Array:
+        """The delays over their standard deviation, with their mean held more firmly."""
+        delays = unknowns * self.units / jnp.where(self.size > 0, self.size, 1)
+        return delays + (1 / COMMON - 1) * delays.mean()

@@ -2,22 +2,39 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from jax import Array
 
 from jaxtomo.config.choices import Choices, Say
 from jaxtomo.config.keys import Config
+from jaxtomo.eikonal.terrain import Terrain
+from jaxtomo.eikonal.traveltimes import solve_indices
+from jaxtomo.io.rays_out import write_rays
 from jaxtomo.io.table import Table
 from jaxtomo.methods.arrival_picks import COLUMNS, checked_picks, choose_errors
 from jaxtomo.methods.arrivals import Arrivals, synthetic_times
 from jaxtomo.methods.base import Held, Outcome
-from jaxtomo.methods.first_break import figures
-from jaxtomo.methods.first_break.objective import FirstBreaks
+from jaxtomo.methods.compiled import remembered
+from jaxtomo.methods.first_break import delays, figures, refractors, stages
+from jaxtomo.methods.first_break.config import choose_rule
+from jaxtomo.methods.first_break.objective import FirstBreaks, Triggered
+from jaxtomo.methods.first_break.rescue import rescued
+from jaxtomo.methods.first_break.search import Search
+from jaxtomo.methods.first_break.weighing import Balance, State
 from jaxtomo.methods.line_start import choose_scales, starting_model
+from jaxtomo.methods.schedule import Stage
 from jaxtomo.methods.survey import estimate_error
 from jaxtomo.methods.synthetic import spread
 from jaxtomo.model.medium import Model
+from jaxtomo.optimize.media import MediumSpace
+from jaxtomo.optimize.refractors import RefractorSpace
+from jaxtomo.rays.paths import paths_in
+from jaxtomo.report.near_surface import some_rays
+
+# Where no evidence weighs them, delays are expected to be at least so many pick errors.
+DELAY = 3.0
 
 
 class FirstBreak(Arrivals):
@@ -28,17 +45,96 @@ class FirstBreak(Arrivals):
         table.name_unread(COLUMNS, choices.say)
         picks = checked_picks(table, choices.config, choices.say)
         error = choose_errors(table, picks, choices, estimate_error)
-        start = start or starting_model(table, picks, choices)
+        given, joins = choices.config.start, start is not None
+        start = start or starting_model(table, picks, choices, steady=choices.config.format_version > 1)
         choose_scales(choices, start.grid)
-        return cls.gathered(
-            table, choices, start, picks, error, partial(FirstBreaks.on, start.grid, surface=start.surface)
-        )
+        choose_rule(choices, start)
+        gather = partial(FirstBreaks.on, start.grid, surface=start.surface)
+        method = cls.gathered(table, choices, start, picks, error, gather)
+        if not joins and (given.model or given.layers or given.velocity or given.gradient is not None):
+            method = replace(method, start=rescued(start, picks, method._late, choices))
+        by_evidence = choices.config.regularization.rule == "evidence"
+        return replace(method, schedule=stages.ByEvidence.of(choices.config)) if by_evidence else method
+
+    def space(self, choices: Choices) -> MediumSpace:
+        space, tried = super().space(choices), stages.tried(choices.config)
+        ground = self.start.grid.z[0] - self.start.depth()[0] if self.start.surface is None else self.start.surface
+        return RefractorSpace.of(space, max(tried), ground) if tried else space
+
+    def first(self) -> Held:
+        if not self.config.model.shot_delays and self.config.regularization.rule != "evidence":
+            return super().first()
+        return delays.untimed(self.observed, self.picks.usable()[0])
+
+    def residuals(self, medium: Any, unknowns: Any, data: Any) -> tuple[Array, Any]:
+        if isinstance(data, Triggered):
+            return data.residuals(medium, unknowns), data
+        return super().residuals(medium, unknowns, data)
+
+    def prior(self, unknowns: Any, data: Any) -> Any:
+        return data.prior(unknowns) if isinstance(data, Triggered) else ()
+
+    def unit(self, data: Any) -> Any:
+        return data.noise if isinstance(data, Triggered) else 1.0
+
+    def loosened(self, data: Any, factor: float) -> Any:
+        if isinstance(data, Triggered):
+            return data._replace(noise=np.float32(factor * data.noise))
+        return data._replace(error=factor * data.error)
+
+    def refresh(self, medium: Any, held: Held, stage: Stage) -> Held:
+        if not isinstance(held.data, Triggered):
+            return super().refresh(medium, held, stage)
+        data = held.data._replace(picks=self.corrected(held.data.picks, self.predicted, medium))
+        held, wanted = held._replace(data=data), self.config.model.shot_delays
+        if stage.task is not None or data.size > 0 or not wanted:
+            return held
+        balance, error = self._search.balance, float(np.median(self.error))
+        sources, receivers, times = (column[balance.rows] for column in self.picks.usable())
+        size = DELAY * error if wanted is True else 0.0
+        if wanted == "auto" and stage.number > 0:
+            late = self._late(self.start._replace(medium=medium))[balance.rows]
+            size = delays.size_by_reciprocity(sources, receivers, times, error)
+            size = size or delays.size_shown(late, sources, receivers)
+        return delays.with_delays(held, 0.0, size and max(size, DELAY * error), 1.0, balance.scaled and not stage.last)
+
+    def reshape(self, space: Any, coefficients: Any, held: Held, stage: Stage) -> tuple[MediumSpace, Any, Held]:
+        return self._search.begin(State(space, coefficients, held), stage)
+
+    def ended(self, space: Any, coefficients: Any, held: Held) -> Held:
+        return self._search.end(State(space, coefficients, held)).held
+
+    @property
+    def _search(self) -> Search:
+        kept = np.flatnonzero(~self.hidden(np.flatnonzero(self.picks.used)))
+        return Search(Balance(self.config, kept, self.picks.usable()[2]), self.start, self._late, self.coverage)
+
+    def _late(self, model: Model) -> np.ndarray:
+        return (self.picks.times - self.times(self.predicted, model))[self.picks.used]
 
     def conclude(self, model: Model, held: Held) -> Outcome:
-        outcome = self.judged(model, self.times(self.predicted, model))
-        return replace(outcome, plots=figures.plots(model, outcome, self.picks, self.error))
+        (sources, receivers, times), predicted = self.picks.usable(), self.times(self.predicted, model)
+        found = delays.stored(sources, held)
+        delay = np.nan_to_num(delays.of_sources(found, self.picks.sources))
+        outcome = self.judged(model, predicted + delay if found else predicted)
+        if self.config.model.shot_delays:
+            delays.add_to(outcome, found, delay)
+        if self.config.model.refractors:
+            refractors.add_to(outcome, held.memory, model.grid, np.r_[sources, receivers])
+        some = some_rays(len(times))
+        paths = paths_in(model, sources[some], receivers[some], partial(_fields, model, self.observed.terrain))
+        values = {"t": times[some], "residual": (times - outcome.columns["t_pred"][self.picks.used])[some]}
+        outcome.files["rays.vtk"] = partial(write_rays, paths=paths, values=values)
+        return replace(outcome, plots=figures.plots(model, outcome, self.picks, self.error, paths))
 
     @classmethod
     def synthesize(cls, model: Model, config: Config, say: Say) -> dict[str, np.ndarray]:
         assert config.synthetic is not None
         return synthetic_times(model, *spread(model, config.synthetic), config.synthetic)
+
+
+def _fields(model: Model, terrain: Terrain, sources: np.ndarray) -> Array:
+    return _whole_fields(model.medium, terrain, model.grid.locate(sources))
+
+
+_whole_fields = remembered(lambda medium, terrain, at: solve_indices(medium, terrain, at, None, 1).times, "fields")

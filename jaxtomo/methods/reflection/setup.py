@@ -82,12 +82,13 @@ class Reflection(Method):
         times = np.stack([np.interp(horizons[:, k], grid.z, elapsed[:, k]) for k in range(grid.shape[1])], axis=1)
         return replace(space, horizons=horizons, times=times)
 
-    def reshape(self, space: Any, coefficients: Any, held: Held, stage: Stage) -> tuple[MediumSpace, Held]:
+    def reshape(self, space: Any, coefficients: Any, held: Held, stage: Stage) -> tuple[MediumSpace, Any, Held]:
         if stage.number <= 1:
-            return space, held
+            return space, coefficients, held
         medium, horizons = on_host(_medium_and_horizons(space, coefficients))
         found, picks, _ = self._measure(self.start._replace(medium=medium), horizons, Measured(**held.memory))
-        return self._through(found.horizons, space, medium), held._replace(memory={"found": found, "picks": picks})
+        held = held._replace(memory={"found": found, "picks": picks})
+        return self._through(found.horizons, space, medium), coefficients, held
 
     def _measure(self, model: Model, horizons: np.ndarray, last: Measured) -> Measured:
         """Pick anew around where the last picks say the horizons are in this model."""
