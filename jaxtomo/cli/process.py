@@ -23,6 +23,10 @@ def configure() -> None:
     gc.set_threshold(100_000)  # importing and tracing make many objects and little garbage
     # The matrices of the host are small, and idle BLAS threads spin on the cores that the sweeps need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    import jax
+
+    # Work that is queued runs one piece at a time, even if several threads have queued it.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 def join(coordinator: str, processes: int | None, process: int | None, bind: str | None) -> None:

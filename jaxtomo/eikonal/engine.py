@@ -135,3 +135,15 @@ def _solve_adjoint(_: int, saved: Any, cotangents: Any) -> tuple[Update, Array, 
 
 _solve.defvjp(_solve_forward, _solve_adjoint)
 solve = both_ways(_solve)
+
+
+@jax.custom_vjp
+def as_solved(update: Update, extra: Array, seeds: Seeds, t: Array) -> Array:
+    """The times ``t`` that ``solve`` gave for these arguments earlier, with its adjoint but without its sweeps."""
+    return t
+
+
+as_solved.defvjp(
+    lambda update, _, seeds, t: (t, (update, t, seeds.places)),
+    lambda saved, cotangent: (*_solve_adjoint(0, saved, [cotangent]), None),
+)

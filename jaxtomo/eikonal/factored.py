@@ -47,7 +47,7 @@ class Fronts(NamedTuple):
 
     def ratio(self) -> Array:
         """Times over exact times. It is smooth through the source, so this is what to interpolate."""
-        near = near_nodes(self.medium.mesh, self.sources)
+        near = _near_nodes(self.medium.mesh, self.sources)
         return self._ratio(near, self.times, self.exact, _wide_scale(self.medium, self.sources))
 
     def ratio_at(self, nodes: Array) -> Array:
@@ -59,24 +59,54 @@ class Fronts(NamedTuple):
         return jnp.where(near, _mean_scale(self.medium, self.sources, scale), times / (exact + near))
 
 
+class Factored(NamedTuple):
+    """The equation that the engine solves for one chunk of sources."""
+
+    medium: Equation
+    sources: Array
+    #: The times in the uniform medium. Their halo holds true times, so that no term leads a wave through the air.
+    exact: Array
+    #: What the update of the uniform medium misses.
+    extra: Array
+    scale: Array
+    seeds: Seeds
+
+    @classmethod
+    def of(cls, medium: Equation, sources: Array) -> "Factored":
+        """For sources at fractional indices ``[lane, axis]``."""
+        uniform = medium.uniform(sources)
+        exact = stored(uniform.exact(stored(_offsets(medium.mesh, sources))))
+        extra, seeds = interior(exact) - least_update(uniform, exact), _seeds(medium, sources, interior(exact))
+        return cls(medium, sources, exact, extra, _wide_scale(medium, sources), seeds)
+
+    def added(self, correction: Array | None = None) -> Array:
+        """The time that is added to the update of each node, with any ``correction``."""
+        extra = self.extra if correction is None else self.extra + correction
+        floor = -MOST_REMOVED * self.medium.least_step()
+        return self.scale * jnp.where(extra > floor, extra, floor)
+
+    def correction(self, t: Array) -> Array:
+        """What makes a solve second order, from the times of first order with their halo."""
+        medium, mesh = self.medium, self.medium.mesh
+        if isinstance(medium, Isotropic) and len(mesh.shape) == 3:
+            offsets = tuple(map(_inside, _offsets(mesh, self.sources)))
+            return _limited(mesh, missed(medium, t, self.fronts(t).ratio(), offsets) - self.extra)
+        uniform = medium.uniform(self.sources)
+        return truncation(medium, t, Triangles.of(uniform, self.exact).sag(uniform, interior(self.exact)))
+
+    def fronts(self, t: Array, status: Any = None) -> Fronts:
+        """The waves whose times, with a halo, are these."""
+        return Fronts(self.medium, self.sources, interior(t), interior(self.exact), status)
+
+
 def from_points(medium: Equation, sources: Array, order: int, max_rounds: int) -> Fronts:
     """Solve for sources at fractional indices ``[lane, axis]``."""
-    mesh, uniform, scale = medium.mesh, medium.uniform(sources), _wide_scale(medium, sources)
-    exact = stored(uniform.exact(stored(_offsets(mesh, sources))))
-    seeds, floor = _seeds(medium, sources, interior(exact)), -MOST_REMOVED * medium.least_step()
-
-    # The halo of `exact` holds true times, so that the term never leads a wave through the air.
-    extra = interior(exact) - least_update(uniform, exact)
-    t, status = solve(medium, scale * jnp.where(extra > floor, extra, floor), seeds, max_rounds)
+    factored = Factored.of(medium, sources)
+    t, status = solve(medium, factored.added(), factored.seeds, max_rounds)
     if order == 2:
-        if isinstance(medium, Isotropic) and len(mesh.shape) == 3:
-            ratio = Fronts(medium, sources, interior(t), interior(exact), status).ratio()
-            extra += _limited(mesh, missed(medium, t, ratio, tuple(map(_inside, _offsets(mesh, sources)))) - extra)
-        else:
-            extra += truncation(medium, t, Triangles.of(uniform, exact).sag(uniform, interior(exact)))
-        t, second = solve(medium, scale * jnp.where(extra > floor, extra, floor), seeds, max_rounds)
+        t, second = solve(medium, factored.added(factored.correction(t)), factored.seeds, max_rounds)
         status = Status(status.converged & second.converged, status.rounds + second.rounds)
-    return Fronts(medium, sources, interior(t), interior(exact), status)
+    return factored.fronts(t, status)
 
 
 def _offsets(mesh: Mesh, sources: Array) -> Vector:
@@ -103,7 +133,7 @@ def _near(sources: Array, indices: Sequence[Any], hold: Any = tuple) -> Array:
     return reduce(jnp.add, squares) < SEED_RADIUS[len(indices)] ** 2
 
 
-def near_nodes(mesh: Mesh, sources: Array) -> Array:
+def _near_nodes(mesh: Mesh, sources: Array) -> Array:
     return _near(sources, np.indices((*mesh.shape, 1), np.int32, sparse=True)[:-1], hold=stored)
 
 
@@ -138,7 +168,7 @@ def source_slopes(fronts: Fronts, dips: Array) -> Array:
     """
     medium, sources = fronts.medium, fronts.sources
     mesh, uniform, ratio = medium.mesh, medium.uniform(sources), fronts.ratio()
-    offset, near = _offsets(mesh, sources), near_nodes(mesh, sources)
+    offset, near = _offsets(mesh, sources), _near_nodes(mesh, sources)
     offset, (dz, dx) = (_inside(offset[0]), _inside(offset[1])), mesh.spacing
     across_rows = dips if mesh.top is None else dips - derivative(mesh.top, 0)[:, None] * dz / dx
 

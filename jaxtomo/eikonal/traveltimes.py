@@ -106,7 +106,7 @@ def solve_indices(
         fronts = from_points(medium, sources, order, max_rounds)
         if common is not None:
             own = jnp.broadcast_to(common, (len(sources), *common.shape))
-        times = on_grid(fronts) if own is None else _at_receivers(fronts, own)
+        times = on_grid(fronts) if own is None else at_receivers(fronts, own)
         return Solution(times, *(jnp.broadcast_to(part, len(sources)) for part in fronts.status))
 
     kept, size = order * medium.scale().nbytes, chunk_size(terrain.grid.shape)
@@ -118,7 +118,8 @@ def solve_indices(
     return Solution(times, converged & valid & placed, rounds)
 
 
-def _at_receivers(fronts: Fronts, receivers: Array) -> Array:
+def at_receivers(fronts: Fronts, receivers: Array) -> Array:
+    """The times of a chunk at fractional indices of the mesh ``[lane, ..., axis]``."""
     medium, sources = fronts.medium, fronts.sources
     points, mesh = receivers.reshape(len(sources), -1, sources.shape[1]).swapaxes(0, 1), medium.mesh
     nodes, weights = corners(points, mesh.shape)

@@ -72,12 +72,16 @@ class Arrivals(Method):
         """``data`` with the picked times less what second order adds to those of ``predicted``."""
         if self.config.grid.order == 1:
             return data
-        first, second = np.asarray(_both_orders(predicted, medium))[:, self.picks.used[self.near]]
+        first, second = self.orders(predicted, medium)[:, self.picks.used[self.near]]
         return data._replace(times=self.observed.times - (second - first))
 
     def times(self, predicted: Any, model: Model) -> np.ndarray:
         """The predicted time of every row of the table; NaN far from the line."""
-        return self.by_row(np.asarray(_both_orders(predicted, model.medium))[(self.config.grid.order or 2) - 1])
+        return self.by_row(self.orders(predicted, model.medium)[(self.config.grid.order or 2) - 1])
+
+    def orders(self, predicted: FirstBreaks, medium: Any) -> np.ndarray:
+        """The times of some picks at first and at second order."""
+        return np.asarray(_both_orders(predicted, medium))
 
     def by_row(self, times: np.ndarray) -> np.ndarray:
         """The times of ``predicted`` in the rows of the table."""

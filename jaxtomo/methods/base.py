@@ -83,6 +83,10 @@ class Method(ABC):
     def residuals(self, medium: Any, unknowns: Any, data: Any) -> tuple[Array, Any]:
         """Residuals in units of their error, zero where set aside; and the data for the next call. Traced."""
 
+    def solver_apart(self) -> Any:
+        """A solver to call outside the compiled objective, as ``runs.apart`` describes; None for most methods."""
+        return None
+
     def reshape(self, space: Any, coefficients: Any, held: Held, stage: Stage) -> tuple[MediumSpace, Any, Held]:
         """The space in which to begin a stage, the coefficients in it, and what it holds there."""
         return space, coefficients, held

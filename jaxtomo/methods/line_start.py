@@ -16,6 +16,9 @@ from jaxtomo.model.surface import through
 # The default grid has at most about this many nodes times sources, within these limits on nodes.
 WORK = 1.2e6
 NODES = (6000, 20000)
+#: The default grid of a short line fits in so many rows and columns, in which such lines share compiled programs.
+USUAL_SHAPE = (80, 128)
+MOST_COARSENED = 1.5
 # A sensor is on the ground within this share of the longest distance.
 ROUNDING = 2e-5
 
@@ -51,6 +54,7 @@ def starting_model(table: Table, picks: Picks, choices: Choices, steady: bool = 
     top = min(top, through(ground, np.linspace(left, right, 1000)).min())
     spacing = _spacing(picks, bottom - top, right - left)
     if steady:
+        spacing = _within_usual_shape(spacing, bottom - top, right - left)
         dz, dx = choices.config.grid.spacing or spacing
         spare = ((_cells(right - left, dx) + 2) * dx - (right - left)) / 2
         left, right, bottom = left - spare, right + spare, max(top + _cells(bottom - top, dz) * dz, deepest)
@@ -74,6 +78,17 @@ def _spacing(picks: Picks, depth: float, length: float) -> tuple[float, float]:
     gap = min(map(sensor_spacing, (sources, receivers)))
     dx = max(min(gap / 2, length / 100), (2 * depth * length / np.clip(WORK / solves, *NODES)) ** 0.5)
     dx = tidy(tidy(dx, 3))  # a gap that lies half way between two roundings must not go by its last digits
+    return dx / 2, dx
+
+
+def _within_usual_shape(spacing: tuple[float, float], depth: float, length: float) -> tuple[float, float]:
+    """A little coarser, if the grid then fits the usual shape."""
+    rows, columns = USUAL_SHAPE
+    least = max(2 * depth / (rows - 1.2), length / (columns - 3.2))
+    if not spacing[1] < least <= MOST_COARSENED * spacing[1]:
+        return spacing
+    digit = 10.0 ** (math.floor(math.log10(least)) - 1)
+    dx = tidy(_cells(least, digit) * digit)
     return dx / 2, dx
 
 

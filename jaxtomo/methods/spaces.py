@@ -8,11 +8,13 @@ from jaxtomo.config.choices import Choices
 from jaxtomo.errors import InputError
 from jaxtomo.io.model_files import load_section
 from jaxtomo.io.public import locate
+from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.layering import layered
 from jaxtomo.methods.setting import require_section, sea_floor, tidy
 from jaxtomo.model.anisotropy import TTI, speed
 from jaxtomo.model.medium import Model, resample
 from jaxtomo.model.surface import below_ground
+from jaxtomo.optimize.layered import LayeredSpace
 from jaxtomo.optimize.media import SETS, MediumSpace
 from jaxtomo.optimize.space import ModelSpace
 from jaxtomo.optimize.structure import streamlines, structure_tensor
@@ -108,3 +110,12 @@ def _model_space(choices: Choices, start: Model) -> ModelSpace:
         fixed=fixed,
         surface=start.surface,
     )
+
+
+def _like_medium(space: MediumSpace, _: Any) -> Any:
+    tilted = isinstance(space, LayeredSpace) and hasattr(space.start, "tilt")
+    return space.start._replace(tilt=0) if tilted else space.start
+
+
+#: ``space.medium(coefficients)``, compiled.
+medium_in = remembered(lambda space, coefficients: space.medium(coefficients), "medium", _like_medium)

@@ -101,11 +101,16 @@ def minimize(
 
 
 class Driver:
-    """An objective and a stepper, compiled once for any number of runs with data of the same shape."""
+    """An objective and a stepper, compiled once for any number of runs with data of the same shape.
 
-    def __init__(self, objective: Objective, steps: Stepper, bounds: Any = None, jit: Jit = _jit) -> None:
+    ``evaluate(params, data)`` may take the place of the compiled objective and gradient, if there are no bounds.
+    """
+
+    def __init__(
+        self, objective: Objective, steps: Stepper, bounds: Any = None, jit: Jit = _jit, evaluate: Any = None
+    ) -> None:
         self._objective, self._steps, self._bounds = objective, steps, bounds
-        self._evaluate = jit(self._evaluate_traced, "evaluate", lambda params, data: Point(params, 0, params, data, 0))
+        self._evaluate = evaluate or jit(self._evaluate_traced, "evaluate", _like_point)
         self._propose = jit(self._propose_traced, "propose", lambda point, state: (point.params, state))
         self._move = jax.jit(lambda params, step, direction: project(tree.add_scale(params, step, direction), bounds))
         self._slope, self._fresh = jax.jit(tree.vdot), jax.jit(steps.transform.init)
@@ -155,13 +160,16 @@ class Driver:
         direction, state = self._propose(point, state)
         direction = on_host(direction)
 
+        def moved(step: float) -> Point:
+            return self.evaluate(self._move(point.params, step, direction), point.data)
+
         def trial(step: float) -> Trial:
-            new = self.evaluate(self._move(point.params, step, direction), point.data)
+            new = moved(step)
             return Trial(step, new.cost, float(self._slope(new.gradient, direction)), new)
 
         if self._steps.curvature is None:
-            trials = (trial(0.25**count) for count in range(MAX_TRIALS))
-            return next((t.point for t in trials if math.isfinite(t.cost)), None), state
+            trials = (moved(0.25**count) for count in range(MAX_TRIALS))
+            return next((new for new in trials if math.isfinite(new.cost)), None), state
         slope = float(self._slope(point.gradient, direction))
         if not slope < 0:
             return None, state
@@ -207,7 +215,11 @@ class Driver:
 def on_host(values: Any) -> Any:
     """NumPy copies. An array that remembers its devices would make ``jit`` compile for each placement,
     and a Python number once more beside the array that it becomes."""
-    return jax.tree.map(np.asarray, jax.device_get(values))
+    return jax.tree.map(np.asarray, values)
+
+
+def _like_point(params: Any, data: Any) -> Point:
+    return Point(params, 0, params, data, 0)
 
 
 def _is_scalar(value: Any) -> bool:

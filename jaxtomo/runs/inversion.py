@@ -16,6 +16,7 @@ from jaxtomo.model.medium import Model
 from jaxtomo.optimize.directions import stepper
 from jaxtomo.optimize.driver import Driver, Point, Progress, on_host
 from jaxtomo.optimize.momentum import momentum
+from jaxtomo.runs.apart import Apart
 from jaxtomo.runs.notes import LOGGER
 from jaxtomo.runs.objective import Inputs, Objective, Standing
 from jaxtomo.runs.setup import Setup
@@ -45,7 +46,9 @@ class Inversion:
         except InputError as error:
             raise InputError(f"optimizer.name: {error}") from None
         self.objective = Objective(setup)
-        self.driver = Driver(self.objective, steps, jit=self.objective.jit)
+        solver = self.main.solver_apart()
+        apart = solver and Apart(self.objective, solver)
+        self.driver = Driver(self.objective, steps, jit=self.objective.jit, evaluate=apart)
         weight = f"chosen by the {penalty.rule or 'fit'}" if penalty.weight is None else f"{penalty.weight:g}"
         say(f"Regularisation: {penalty.kind}, weight {weight}. Optimiser: {keys.name}, {keys.loss} loss.")
         self.done: list[Done] = []

@@ -12,6 +12,7 @@ from jaxtomo.errors import InputError
 from jaxtomo.methods.base import Held
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.schedule import Stage
+from jaxtomo.methods.spaces import medium_in
 from jaxtomo.optimize.diagonal import sensitivity, step_sizes, whitening
 from jaxtomo.optimize.driver import Point, on_host
 from jaxtomo.optimize.layered import LayeredSpace
@@ -88,7 +89,7 @@ class Objective:
         self.setup, self.methods, self.config = setup, setup.methods, setup.config
         own_code = any(":" in str(method.config.method) for method in self.methods)
         self._key = None if own_code else self.config.model_dump_json(exclude=_NOT_TRACED)
-        self.medium = self.jit(lambda space, terms: space.medium(terms), "medium", _like_medium)
+        self.medium = medium_in
         self.values = self.jit(lambda params, inputs: self(params, inputs)[0][0], "residuals", lambda _, i: i.kept)
 
     def jit(self, function: Callable[..., Any], name: str, like: Callable[..., Any]) -> Callable[..., Any]:
@@ -206,8 +207,3 @@ class Objective:
             at(step) - here if on else 0 * here for on, step in zip(free, LAYER_STEP * np.eye(len(free)), strict=True)
         ]
         return np.nan_to_num(rows) / LAYER_STEP
-
-
-def _like_medium(space: MediumSpace, _: Any) -> Any:
-    tilted = isinstance(space, LayeredSpace) and hasattr(space.start, "tilt")
-    return space.start._replace(tilt=0) if tilted else space.start

@@ -1,17 +1,19 @@
 """First-break tomography, linearised in one model: what its evidence says of the priors, the noise and the delays."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtomo.eikonal.batching import map_chunks
-from jaxtomo.eikonal.kernels import kernels
+from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.methods.compiled import remembered
-from jaxtomo.methods.first_break.objective import COMMON, FirstBreaks
+from jaxtomo.methods.first_break.objective import COMMON
+from jaxtomo.methods.first_break.shared import SharedSolver
+from jaxtomo.methods.spaces import medium_in
+from jaxtomo.model.surface import hang
 from jaxtomo.optimize.evidence import Evidence
 from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.optimize.refractors import RefractorSpace
@@ -58,25 +60,27 @@ def coefficients_of(space: MediumSpace, changes: np.ndarray) -> list[np.ndarray]
     return [part.reshape(term.shape).astype(term.dtype) for part, term in zip(parts, like, strict=True)]
 
 
-def jacobian(space: MediumSpace, coefficients: Any, picks: FirstBreaks, rows: np.ndarray) -> np.ndarray:
+def medium_of(space: MediumSpace, coefficients: Any) -> np.ndarray:
+    """The velocity that these coefficients give."""
+    return np.asarray(medium_in(space, list(coefficients)))
+
+
+def jacobian(space: MediumSpace, coefficients: Any, solver: SharedSolver, rows: np.ndarray) -> np.ndarray:
     """The derivatives ``[row, coefficient]`` of some picks' times by ``changes_of`` the coefficients."""
-    place, gains = picks.place[rows], gains_of(space)[groups_of(space)]
-    ends = picks.sources[place // picks.receivers.shape[1]], picks.receivers.reshape(-1, 2)[place]
-    terms = _rows(space.staged(None), list(coefficients), picks.terrain, *ends)
+    kernels, gains = solver.kernels(medium_of(space, coefficients), rows), gains_of(space)[groups_of(space)]
+    terms = _rows(space.staged(None), list(coefficients), solver.terrain, kernels)
     found = np.hstack([np.asarray(term).reshape(len(rows), -1) for term in terms])
-    return found / np.where(gains > 0, gains, np.inf).astype(found.dtype)
+    found /= np.where(gains > 0, gains, np.inf).astype(found.dtype)
+    return found
 
 
-def _traced_rows(space: MediumSpace, coefficients: Any, terrain: Any, sources: Array, receivers: Array) -> Any:
-    def log_slowness(coefficients: Any) -> tuple[Array, Any]:
-        medium = terrain.medium(space.medium(coefficients))[0]
-        return jnp.log(medium.scale()[..., 0]), medium
+def _traced_rows(space: MediumSpace, coefficients: Any, terrain: Terrain, kernels: Array) -> Any:
+    def log_slowness(coefficients: Any) -> Array:
+        velocity = space.medium(coefficients)
+        return -jnp.log(velocity if terrain.top is None else hang(velocity, jnp.asarray(terrain.top, velocity.dtype)))
 
-    field, pullback, medium = jax.vjp(log_slowness, coefficients, has_aux=True)
-    ends = [terrain.hang(end, field.dtype)[0] for end in (sources, receivers)]
-    found = map_chunks(lambda medium, ends: kernels(medium, *ends), medium, ends, None)
     # With the rows last, every step of the pullback works on whole vectors.
-    return jax.vmap(pullback, in_axes=2)(jnp.moveaxis(found, 0, 2))[0]
+    return jax.vmap(jax.vjp(log_slowness, coefficients)[1], in_axes=2)(kernels)[0]
 
 
 _rows = remembered(_traced_rows, "first-break jacobian", lambda _, coefficients, *__: coefficients)
@@ -91,11 +95,10 @@ class Linearised(NamedTuple):
     groups: np.ndarray
 
     @classmethod
-    def of(
-        cls, space: MediumSpace, coefficients: Any, data: Any, rows: np.ndarray, late: np.ndarray, error: np.ndarray
-    ) -> "Linearised":
-        """For some rows of ``Triggered`` data, which are so many seconds ``late`` for the model without delays."""
-        by_model = jacobian(space, coefficients, data.picks, rows)
+    def of(cls, state: Any, solver: SharedSolver, rows: np.ndarray, late: np.ndarray, error: np.ndarray) -> Self:
+        """For some rows of the picks, which are so many seconds ``late`` for the state's model without delays."""
+        space, coefficients, data = state.space, state.coefficients, state.held.data
+        by_model = jacobian(space, coefficients, solver, rows)
         observed = (late + by_model @ changes_of(space, coefficients).astype(by_model.dtype)) / error
         by_delay = _mixed(np.eye(len(data.units), dtype=by_model.dtype))[data.shots[rows]]
         matrix = np.hstack([by_model, by_delay])

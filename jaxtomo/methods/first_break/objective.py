@@ -102,11 +102,13 @@ class Triggered(NamedTuple):
     size: Any
     #: The factor on the picks' stated errors.
     noise: Any
+    #: The picks' times in the medium, if they were solved for outside the objective.
+    solved: Any = None
 
     def residuals(self, medium: Any, unknowns: Array) -> Array:
         """``(predicted + delay - picked) / error`` for each pick, at first order."""
-        delays = (self.units * unknowns)[self.shots]
-        return (self.picks.residuals(medium, order=1) + delays / self.picks.error) / self.noise
+        predicted = self.picks.predict(medium, order=1) if self.solved is None else self.solved
+        return (predicted + (self.units * unknowns)[self.shots] - self.picks.times) / self.picks.error / self.noise
 
     def prior(self, unknowns: Array) -> Array:
         """The delays over their standard deviation, with their mean held more firmly."""

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.first_break import refractors, stages
+from jaxtomo.methods.first_break.linearised import medium_of
 from jaxtomo.methods.first_break.weighing import Balance, State
 from jaxtomo.methods.schedule import Stage
 from jaxtomo.model.medium import Model
-from jaxtomo.optimize.driver import on_host
 
 # One more refractor must raise the logarithm of the evidence by this much.
 WORTHWHILE = 3.0
@@ -52,7 +51,7 @@ class Search:
         return _with_memory(state, state.held.memory | {"refractors": refractors.described(state, weighed)})
 
     def _model(self, state: State) -> Model:
-        return self.start._replace(medium=on_host(_medium(state.space, state.coefficients)))
+        return self.start._replace(medium=medium_of(state.space, state.coefficients))
 
     def _laid(self, smooth: State, count: int) -> State:
         model = self._model(smooth)
@@ -69,6 +68,3 @@ def _remembering(memory: dict[str, Any], state: State, score: float) -> dict[str
     is_best = np.argmax(scores - WORTHWHILE * np.arange(len(scores))) == len(scores) - 1
     smooth = state if len(scores) == 1 else memory["smooth"]
     return {"smooth": smooth, "best": state if is_best else memory["best"], "scores": scores}
-
-
-_medium = remembered(lambda space, coefficients: space.medium(coefficients), "first-break medium")

@@ -1,7 +1,7 @@
 """First-break tomography, from a table of picks."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +22,7 @@ from jaxtomo.methods.first_break.config import choose_rule
 from jaxtomo.methods.first_break.objective import FirstBreaks, Triggered
 from jaxtomo.methods.first_break.rescue import rescued
 from jaxtomo.methods.first_break.search import Search
+from jaxtomo.methods.first_break.shared import SharedSolver
 from jaxtomo.methods.first_break.weighing import Balance, State
 from jaxtomo.methods.line_start import choose_scales, starting_model
 from jaxtomo.methods.schedule import Stage
@@ -30,7 +31,7 @@ from jaxtomo.methods.synthetic import spread
 from jaxtomo.model.medium import Model
 from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.optimize.refractors import RefractorSpace
-from jaxtomo.rays.paths import paths_in
+from jaxtomo.rays.paths import Solve, paths_in
 from jaxtomo.report.near_surface import some_rays
 
 # Where no evidence weighs them, delays are expected to be at least so many pick errors.
@@ -61,6 +62,22 @@ class FirstBreak(Arrivals):
         ground = self.start.grid.z[0] - self.start.depth()[0] if self.start.surface is None else self.start.surface
         return RefractorSpace.of(space, max(tried), ground) if tried else space
 
+    @cached_property
+    def _shared(self) -> tuple[SharedSolver, SharedSolver] | None:
+        """Under the rule of the evidence, the solvers of ``observed`` and of ``predicted``."""
+        by_evidence = self.config.regularization.rule == "evidence"
+        return (SharedSolver(self.observed), SharedSolver(self.predicted)) if by_evidence else None
+
+    def solver_apart(self) -> SharedSolver | None:
+        return self._shared[0] if self._shared and self._shared[0].iterates else None
+
+    def orders(self, predicted: FirstBreaks, medium: Any) -> np.ndarray:
+        return self._shared[1].orders(medium) if self._shared else super().orders(predicted, medium)
+
+    def coverage(self, model: Model) -> np.ndarray:
+        solver = self.solver_apart()
+        return solver.ray_lengths(model.medium).clip(0) if solver else super().coverage(model)
+
     def first(self) -> Held:
         if not self.config.model.shot_delays and self.config.regularization.rule != "evidence":
             return super().first()
@@ -89,25 +106,32 @@ class FirstBreak(Arrivals):
         held, wanted = held._replace(data=data), self.config.model.shot_delays
         if stage.task is not None or data.size > 0 or not wanted:
             return held
-        balance, error = self._search.balance, float(np.median(self.error))
-        sources, receivers, times = (column[balance.rows] for column in self.picks.usable())
+        error, scaled = float(np.median(self.error)), self.config.optimizer.name == "momentum"
+        sources, receivers, times = (column[self._kept] for column in self.picks.usable())
         size = DELAY * error if wanted is True else 0.0
         if wanted == "auto" and stage.number > 0:
-            late = self._late(self.start._replace(medium=medium))[balance.rows]
+            late = self._late(self.start._replace(medium=medium))[self._kept]
             size = delays.size_by_reciprocity(sources, receivers, times, error)
             size = size or delays.size_shown(late, sources, receivers)
-        return delays.with_delays(held, 0.0, size and max(size, DELAY * error), 1.0, balance.scaled and not stage.last)
+        return delays.with_delays(held, 0.0, size and max(size, DELAY * error), 1.0, scaled and not stage.last)
 
     def reshape(self, space: Any, coefficients: Any, held: Held, stage: Stage) -> tuple[MediumSpace, Any, Held]:
-        return self._search.begin(State(space, coefficients, held), stage)
+        state = State(space, coefficients, held)
+        return self._search.begin(state, stage) if self._shared else state
 
     def ended(self, space: Any, coefficients: Any, held: Held) -> Held:
-        return self._search.end(State(space, coefficients, held)).held
+        return self._search.end(State(space, coefficients, held)).held if self._shared else held
+
+    @property
+    def _kept(self) -> np.ndarray:
+        """The usable picks that are not hidden."""
+        return np.flatnonzero(~self.hidden(np.flatnonzero(self.picks.used)))
 
     @property
     def _search(self) -> Search:
-        kept = np.flatnonzero(~self.hidden(np.flatnonzero(self.picks.used)))
-        return Search(Balance(self.config, kept, self.picks.usable()[2]), self.start, self._late, self.coverage)
+        assert self._shared is not None
+        balance = Balance(self.config, self._kept, self.picks.usable()[2], self._shared[0])
+        return Search(balance, self.start, self._late, self.coverage)
 
     def _late(self, model: Model) -> np.ndarray:
         return (self.picks.times - self.times(self.predicted, model))[self.picks.used]
@@ -122,10 +146,15 @@ class FirstBreak(Arrivals):
         if self.config.model.refractors:
             refractors.add_to(outcome, held.memory, model.grid, np.r_[sources, receivers])
         some = some_rays(len(times))
-        paths = paths_in(model, sources[some], receivers[some], partial(_fields, model, self.observed.terrain))
+        paths = paths_in(model, sources[some], receivers[some], self._solve_in(model))
         values = {"t": times[some], "residual": (times - outcome.columns["t_pred"][self.picks.used])[some]}
         outcome.files["rays.vtk"] = partial(write_rays, paths=paths, values=values)
         return replace(outcome, plots=figures.plots(model, outcome, self.picks, self.error, paths))
+
+    def _solve_in(self, model: Model) -> Solve:
+        if self._shared:
+            return partial(self._shared[0].fields, model.medium)
+        return partial(_fields, model, self.observed.terrain)
 
     @classmethod
     def synthesize(cls, model: Model, config: Config, say: Say) -> dict[str, np.ndarray]:

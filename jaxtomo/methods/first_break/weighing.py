@@ -17,6 +17,7 @@ from jaxtomo.methods.first_break.linearised import (
     groups_of,
     with_gains,
 )
+from jaxtomo.methods.first_break.shared import SharedSolver
 from jaxtomo.optimize.losses import influence
 from jaxtomo.optimize.refractors import RefractorSpace
 
@@ -58,6 +59,7 @@ class Balance:
     #: The usable picks that are not hidden, and the picked times of all.
     rows: np.ndarray
     times: np.ndarray
+    solver: SharedSolver
 
     @property
     def scaled(self) -> bool:
@@ -75,11 +77,11 @@ class Balance:
 
     def weigh(self, state: State, late: np.ndarray, first: bool = False) -> Weighed:
         """The evidence of the problem, linearised in this state."""
-        (space, coefficients, held), keys = state, self.config
+        (space, _, held), keys = state, self.config
         rows, stated = affordable(self.times, self.rows, len(groups_of(space))), np.asarray(held.data.picks.error)
         residuals = (late - delays.seconds(held)[held.data.shots]) / stated / held.data.noise
         error = stated / np.sqrt(influence(residuals, keys.optimizer.loss or "l2", keys.optimizer.loss_scale))
-        linear = Linearised.of(space, coefficients, held.data, rows, late[rows], error[rows])
+        linear = Linearised.of(state, self.solver, rows, late[rows], error[rows])
         given, typical = np.array(keys.model.gains), float(np.median(stated))
         expected = np.r_[EXPECTED * given, space.expected() if isinstance(space, RefractorSpace) else []]
         sizes, noise = gains_of(space), float(held.data.noise)
