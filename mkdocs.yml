@@ -21,6 +21,7 @@ nav:
       - Conventions: conventions.md
   - Methods:
       - First breaks: first-break.md
+      - Three dimensions: three-dimensions.md
       - DSR tomography: dsr.md
       - Slope tomography: slope.md
       - Anisotropy and diffractions: anisotropy.md

@@ -165,6 +165,7 @@ class Optimizer(Section):
     loss_scale: Positive = 2.0
     learning_rate: Positive = 0.05
     precondition: bool | None = None
+    hold_rays: bool | None = None
     inner_iterations: Count = 10
     velocity_step: Positive | None = None
     thomsen_step: Positive | None = None

@@ -58,6 +58,10 @@ FILES = {
         "cultpenguin/sippi/c7193957cda362d53785eadbe29f6194b05a4c62/data/crosshole/AM13_data.eas",
         "900a22e5a48fd46dadacdf40ca3c0c1f9ad67d0edee92c7361e0acb4b890bc41",
     ),
+    "field/arrenaes_am1234.eas": (
+        "cultpenguin/sippi/c7193957cda362d53785eadbe29f6194b05a4c62/data/crosshole/AM1234_data.eas",
+        "a02b6db6d3d4f94f630eb4d99297a81391a144c8aff997d768abc9c7cf435fe2",
+    ),
     "field/schilthorn.sgt": (
         "florian-wagner/four-phase-inversion/4678a1dfc07f5e0dbcbe29504d03da3a5227b4d9/data/rst.data",
         "276c8694dc7962a40c8ecb7802fac785a039fc4fcc43050dea75cf1c2e79cad3",
@@ -68,16 +72,20 @@ FILES = {
         "9b05dfddb397d9a598e7f7c421043c07382747af6bf03e631504270e2d1800e2",
     ),
 }
+# These are put together from several files of their source, so there is nothing to download.
+ASSEMBLED = ("field/soda_lakes_3d.csv",)
 
 
 def public_file(name: str) -> Path:
     """The local path of a public file such as ``field/koenigsee.sgt``."""
-    if name not in FILES:
-        raise InputError(f"unknown public file '{name}': {suggestion(name, FILES)}")
+    if name not in (known := [*FILES, *ASSEMBLED]):
+        raise InputError(f"unknown public file '{name}': {suggestion(name, known)}")
     if folder := os.environ.get("JAXTOMO_DATA"):
         if not (path := Path(folder) / name).is_file():
-            raise InputError(f"{path}: is missing; unset JAXTOMO_DATA to download it")
+            raise InputError(f"{path}: is missing" + "; unset JAXTOMO_DATA to download it" * (name in FILES))
         return path.resolve()
+    if name in ASSEMBLED:
+        raise InputError(f"{name}: has no download; set JAXTOMO_DATA to a folder that holds it")
     import pooch
 
     source, digest = FILES[name]

@@ -11,18 +11,20 @@ from jax import Array
 
 from jaxtomo.config.choices import Choices, Say
 from jaxtomo.config.keys import Config, Synthetic
+from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
 from jaxtomo.methods import arrival_picks
 from jaxtomo.methods.arrival_picks import Picks
 from jaxtomo.methods.base import Held, Method, Outcome
 from jaxtomo.methods.compiled import remembered
-from jaxtomo.methods.first_break.objective import FirstBreaks
+from jaxtomo.methods.first_break.objective import FirstBreaks, HeldRays
+from jaxtomo.methods.held_rays import ITERATIONS, Retracing, Tracer, ray_lengths
 from jaxtomo.methods.schedule import CLOSEST, FitToError, Stage
 from jaxtomo.methods.setting import (
     choose_penalty,
 )
 from jaxtomo.methods.synthetic import add_noise
-from jaxtomo.model.anisotropy import speed, with_speed
+from jaxtomo.model.anisotropy import TTI, speed, with_speed
 from jaxtomo.model.medium import Model
 from jaxtomo.optimize.losses import scatter
 from jaxtomo.report.text import duration
@@ -44,6 +46,8 @@ class Arrivals(Method):
     predicted: Any
     #: The rows of ``predicted``.
     near: np.ndarray
+    #: None unless the stages hold their rays.
+    tracer: Tracer | None
 
     @classmethod
     def gathered(
@@ -52,12 +56,12 @@ class Arrivals(Method):
         """The end of a set-up. ``gather(sources, receivers, times, error)`` makes the objective's pytree."""
         near = picks.near()
         predicted = gather(*(column[near] for column in picks[:3]), 1.0)
-        choices.fill("optimizer", iterations=300, loss="huber", precondition=False)
+        observed, holds = gather(*picks.usable(), error), cls.volumes and choices.config.optimizer.hold_rays
+        choices.fill("optimizer", iterations=ITERATIONS if holds else 300, loss="huber", precondition=False)
         choose_penalty(choices, "tikhonov")
-        schedule = FitToError.of(len(error), choices.config)
-        return cls(
-            choices.config, table, start, schedule, picks, error, gather(*picks.usable(), error), predicted, near
-        )
+        schedule = (Retracing if holds else FitToError).of(len(error), choices.config)
+        tracer = Tracer(choices.config.grid.order or 2) if holds else None
+        return cls(choices.config, table, start, schedule, picks, error, observed, predicted, near, tracer)
 
     def first(self) -> Held:
         return Held(data=self.observed)
@@ -68,15 +72,24 @@ class Arrivals(Method):
     def refresh(self, medium: Any, held: Held, stage: Stage) -> Held:
         return held._replace(data=self.corrected(held.data, self.predicted, medium))
 
-    def corrected(self, data: FirstBreaks, predicted: FirstBreaks, medium: Any) -> FirstBreaks:
-        """``data`` with the picked times less what second order adds to those of ``predicted``."""
+    def corrected(self, data: Any, predicted: FirstBreaks, medium: Any) -> Any:
+        """``data`` with the picked times less what second order adds to those of ``predicted``; or with new rays."""
+        if self.tracer is not None:
+            return self.held_rays(medium)
         if self.config.grid.order == 1:
             return data
         first, second = self.orders(predicted, medium)[:, self.picks.used[self.near]]
         return data._replace(times=self.observed.times - (second - first))
 
+    def held_rays(self, velocity: Any) -> HeldRays:
+        """The usable picks with their rays in a model."""
+        assert self.tracer is not None
+        return self.tracer.held(self.predicted, velocity, self.picks.used[self.near])._replace(error=self.error)
+
     def times(self, predicted: Any, model: Model) -> np.ndarray:
         """The predicted time of every row of the table; NaN far from the line."""
+        if self.tracer is not None:
+            return self.by_row(self.tracer(predicted, model.medium).times)
         return self.by_row(self.orders(predicted, model.medium)[(self.config.grid.order or 2) - 1])
 
     def orders(self, predicted: FirstBreaks, medium: Any) -> np.ndarray:
@@ -91,6 +104,8 @@ class Arrivals(Method):
 
     def coverage(self, model: Model) -> np.ndarray:
         """The length of ray that each node answers for, in metres."""
+        if self.tracer is not None:
+            return ray_lengths(self.held_rays(model.medium))
         return np.asarray(_ray_lengths(self.observed, model.medium)).clip(0)
 
     def rows(self, data: Any) -> np.ndarray:
@@ -100,6 +115,7 @@ class Arrivals(Method):
         """How well the times of all rows fit, with no figures yet."""
         residual = (self.picks.times - predicted)[self.picks.used]
         rms, chi = np.sqrt(np.mean(residual**2)), np.sqrt(np.mean((residual / self.error) ** 2))
+        coverage = self.coverage(model)
         fit = "underfitted" if chi > UNDERFITTED else "overfitted" if chi < OVERFITTED else "fitted"
         fit = "within the error from the start" if fit == "overfitted" and self._start_fits() else fit
         findings = [f"RMS residual {duration(rms)}, {chi:.2f} times the pick error: {_VERDICTS[fit]}"]
@@ -116,7 +132,7 @@ class Arrivals(Method):
             {"rms": float(rms), "chi2": float(chi**2), "fit": fit, "error": float(np.median(self.error))},
             findings,
             [],
-            {"coverage": self.coverage(model)},
+            {"coverage": coverage},
             far=far,
         )
 
@@ -142,10 +158,19 @@ class Arrivals(Method):
         return {"t_pred": predicted, "used": used}
 
 
+def choose_rays(choices: Choices, start: Model) -> None:
+    """Rays are held in 3-D, where a solve at every iteration would take most of an hour."""
+    if start.grid.ndim == 3:
+        choices.fill("optimizer", hold_rays=True)
+    if choices.config.optimizer.hold_rays and isinstance(start.medium, TTI):
+        raise InputError("optimizer.hold_rays: is for isotropic models")
+
+
 def synthetic_times(model: Model, sources: np.ndarray, receivers: np.ndarray, keys: Synthetic) -> dict[str, np.ndarray]:
     """The columns of picks between these points, with noise."""
     times = add_noise(_between(model, sources, receivers).astype(np.float64), keys)
-    return {"sx": sources[:, 1], "sz": sources[:, 0], "rx": receivers[:, 1], "rz": receivers[:, 0], "t": times}
+    ends, axes = {"s": sources, "r": receivers}, list(enumerate(model.grid.names))[::-1]
+    return {end + name: points[:, k] for end, points in ends.items() for k, name in axes} | {"t": times}
 
 
 def _between(model: Model, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:

@@ -32,8 +32,9 @@ def require_suited(config: Config, path: Path, ndim: int, joined: bool) -> None:
     """Refuse a 2-D method in a 3-D run, and 3-D data that would join a 2-D one."""
     if 3 in (ndim, config.grid.dimensions) and not named(config.method).volumes:
         raise InputError(
-            f"{path}: would be inverted in 3-D, but the method {config.method} is 2-D; only first-break and "
-            "diffraction are not. Extract one line, or set grid.dimensions=2 to project all positions on one"
+            f"{path}: would be inverted in 3-D, but the method {config.method} is 2-D; only first-break, "
+            "diffraction and a function of your own are not. Extract one line, or set "
+            "grid.dimensions=2 to project all positions on one"
         )
     if joined and ndim == 3 != config.grid.dimensions:
         raise InputError(f"{path}: lies on no line, but the data that it joins do; set grid.dimensions to 2 or 3")

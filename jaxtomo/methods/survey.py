@@ -53,6 +53,10 @@ def sensor_spacing(sensors: np.ndarray) -> float:
     points = np.unique(sensors, axis=0)
     if len(points) < 2:
         return np.inf
+    if points.shape[1] == 3:
+        from scipy.spatial import KDTree
+
+        return float(np.median(KDTree(points).query(points, 2)[0][:, 1]))
     gaps = np.full(len(points), np.inf)
     for keys in ((points[:, 0], points[:, 1]), (points[:, 1], points[:, 0])):
         order = np.lexsort(keys)

@@ -57,6 +57,8 @@ def on_ground(model: Model, x: np.ndarray) -> np.ndarray:
 
 def spread(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
     """The source and receiver of each trace, for evenly spread shots into a fixed line or well."""
+    if model.grid.ndim == 3:
+        return _patch(model, keys)
     left, right = model.grid.x[[0, -1]]
     step = keys.receiver_spacing or (right - left) / 60
     first, last = keys.shot_range or (left, right)
@@ -73,6 +75,27 @@ def spread(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
     if not heard.any():
         raise InputError("synthetic.max_offset: no receiver is that near a shot")
     return on_ground(model, shots[heard]), on_ground(model, line[heard])
+
+
+def _patch(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
+    """Shots that are spread evenly over a volume's ground, into a square pattern of receivers."""
+    for name in ("well", "well_depths", "shot_range", "one_sided"):
+        if getattr(keys, name) is not None and getattr(keys, name) is not False:
+            raise InputError(f"synthetic.{name}: is for 2-D models only, and the true model is 3-D")
+    grid, count = model.grid, np.arange(keys.shots)
+    step = keys.receiver_spacing or max(grid.extent[1:]) / 12
+    # A Fibonacci lattice is even for any number of points.
+    shots = np.c_[(0.5 + count * (5**0.5 - 1) / 2) % 1, (0.5 + count) / keys.shots] * grid.extent[1:]
+    lines = np.meshgrid(*(np.arange(0, length + 1e-6, step) for length in grid.extent[1:]), indexing="ij")
+    ends = []
+    for places in (shots, np.stack(lines, axis=-1).reshape(-1, 2)):
+        points = grid.place(np.c_[np.zeros(len(places)), places] / grid.spacing)
+        ends.append(np.c_[model.ground_at(points), points[:, 1:]])
+    offsets = np.linalg.norm((ends[0][:, None] - ends[1])[..., 1:], axis=-1)
+    shot, receiver = np.nonzero((offsets > 1e-6) & (offsets <= (keys.max_offset or np.inf) + 1e-6))
+    if not len(shot):
+        raise InputError("synthetic.max_offset: no receiver is that near a shot")
+    return ends[0][shot], ends[1][receiver]
 
 
 def add_noise(times: np.ndarray, keys: Synthetic) -> np.ndarray:

@@ -144,7 +144,7 @@ def spelled(point: Lengths) -> str:
     >>> spelled([5.0, 0.5, 20.0])
     'z = 5, y = 0.5, x = 20'
     """
-    return ", ".join(f"{name} = {value:g}" for name, value in zip(axis_names(len(point)), point, strict=True))
+    return ", ".join(f"{name} = {value:.9g}" for name, value in zip(axis_names(len(point)), point, strict=True))
 
 
 def covering(low: Sequence[float], high: Sequence[float], spacing: Sequence[float], rotation: float = 0.0) -> Grid:

@@ -29,14 +29,14 @@ def ray_paths(medium: Any, grid: Grid, sources: Any, receivers: Any, surface: An
     diffractions too. The paths are for looking at: they are NumPy arrays, and have no derivatives.
 
     Args:
-        medium: velocity in m/s, ``[z, x]``, or a ``TTI``.
+        medium: velocity in m/s, ``[z, x]`` or ``[z, y, x]``, or a ``TTI``.
         grid: its nodes.
-        sources: points ``(z, x)`` in metres, ``[pair, 2]``; or one point for all pairs.
+        sources: points ``(z, x)`` or ``(z, y, x)`` in metres, ``[pair, axis]``; or one point for all pairs.
         receivers: the same for the other end.
         surface: the depth of the ground at each column. No ray goes through the air.
 
     Returns:
-        Points ``[pair, step, 2]``, half a cell apart, from the source to the receiver. After its end a ray is NaN.
+        Points ``[pair, step, axis]``, half a cell apart, from the source to the receiver. After its end a ray is NaN.
 
     >>> path = ray_paths(2000.0, Grid((11, 21), 10.0), [0.0, 0.0], [60.0, 80.0])[0]
     >>> round(float(np.nansum(np.hypot(*np.diff(path, axis=0).T))))
@@ -44,7 +44,7 @@ def ray_paths(medium: Any, grid: Grid, sources: Any, receivers: Any, surface: An
     """
     if traced(medium, sources, receivers, surface):
         raise InputError("ray_paths works on known values: call it outside of jit, grad and vmap")
-    terrain = Terrain.of(grid, surface)
+    terrain = Terrain.of(grid, surface, volumes=True)
     checked = terrain.check_medium(medium)
     for name, points in (("sources", sources), ("receivers", receivers)):
         terrain.locate(name, points)

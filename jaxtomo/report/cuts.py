@@ -135,4 +135,6 @@ def draw_cut(axes: Axes, model: Model, cut: Cut, label: str, limits: Any, colour
 def label_map(axes: Axes) -> None:
     """Whole coordinates, and few enough that those of a map do not run into each other."""
     axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(axis="x", nbins=4)
+    axes.apply_aspect()
+    inches, digits = axes.bbox.width / axes.figure.dpi, len(f"{max(map(abs, axes.get_xlim())):.0f}")
+    axes.locator_params(axis="x", nbins=int(np.clip(inches / (0.1 * digits + 0.25), 1, 8)), min_n_ticks=1)

@@ -40,12 +40,17 @@ def curves(sources: np.ndarray, receivers: np.ndarray, picked: np.ndarray, predi
     colours = colormaps["tab10"](np.arange(len(shown)) % 10)
     gathers = [rows[np.argsort(position[rows])] for rows in (np.flatnonzero(shot == k) for k in shown)]
     lines = [np.stack([position[rows], factor * predicted[rows]], axis=-1) for rows in gathers]
-    axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.9))
+    if on_map:  # neighbours in distance lie in different directions, so a line through them would zigzag
+        for line, colour in zip(lines, colours, strict=True):
+            axes.plot(*line.T, "o", color=colour, markersize=5, markerfacecolor="none", markeredgewidth=0.5)
+    else:
+        axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.9))
     rows = np.concatenate(gathers)
     axes.scatter(position[rows], factor * picked[rows], 7, np.repeat(colours, [len(g) for g in gathers], axis=0), lw=0)
     axes.set(xlabel=f"Receiver {name}", ylabel=f"Time ({unit})")
     axes.ticklabel_format(useOffset=False, style="plain")
-    caption = f"Dots are picks and lines are predictions, for {len(shown)} of {shot.max() + 1} shots."
+    marks = "rings" if on_map else "lines"
+    caption = f"Dots are picks and {marks} are predictions, for {len(shown)} of {shot.max() + 1} shots."
     return plot("traveltimes", "Picked and predicted times", caption, figure)
 
 

@@ -66,11 +66,12 @@ def _range(model: Model) -> tuple[float, float]:
 
 def opacity(grid: Grid, coverage: np.ndarray) -> np.ndarray:
     """Opaque where rays pass within a few cells, fading to ``FADED`` where none does."""
-    gaussians = smoother(grid, tuple(1.5 * step for step in grid.spacing)).matrices
+    gaussians = smoother(grid, tuple((1.5 if grid.ndim == 2 else 1.0) * step for step in grid.spacing)).matrices
     means = [matrix / matrix.sum(1, keepdims=True) for matrix in gaussians]
+    # A volume has thousands of rays in some cells, which the smoothing would spread far under the deepest.
+    coverage = coverage if grid.ndim == 2 else coverage.clip(0, 2 * min(grid.spacing))
     smooth = Basis.of(means).expand(Basis.of(matrix.T for matrix in means).expand(coverage))
-    # In 3-D the smoothing spreads one ray over five times as many nodes.
-    enough = min(grid.spacing) * (0.5 if grid.ndim == 2 else 0.1)
+    enough = 0.5 * min(grid.spacing)
     return FADED + (1 - FADED) * np.clip(smooth / enough, 0, 1)
 
 

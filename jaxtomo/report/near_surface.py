@@ -6,9 +6,10 @@ from matplotlib.collections import LineCollection
 
 from jaxtomo.model.medium import Model
 from jaxtomo.report.cuts import Cut, vertical_sign
-from jaxtomo.report.models import draw_model, section_height
+from jaxtomo.report.models import best_section, draw_model, section_height
 from jaxtomo.report.page import Plot, canvas, plot
 from jaxtomo.report.text import time_unit
+from jaxtomo.report.volumes import cut_height
 
 MOST_RAYS = 1500
 
@@ -28,10 +29,12 @@ def draw_rays(axes: Axes, model: Model, paths: np.ndarray, cut: Cut | None = Non
 
 def rays_plot(model: Model, arrays: dict[str, np.ndarray], paths: np.ndarray, picks: int) -> Plot:
     """The model under its rays."""
-    figure = canvas(section_height(model.grid))
-    draw_model(axes := figure.subplots(), model, arrays, ())
-    draw_rays(axes, model, paths)
+    cut = best_section(model, arrays) if model.grid.ndim == 3 else None
+    figure = canvas(section_height(model.grid) if cut is None else cut_height(cut))
+    draw_model(axes := figure.subplots(), model, arrays, (), cut)
+    draw_rays(axes, model, paths, cut)
     caption = f"The paths of {len(paths)} of {picks} picks. The model is known best where rays cross at many angles."
+    caption += " They are seen from in front of one section, however far from it they run." * (cut is not None)
     return plot("rays", "Rays", caption, figure)
 
 

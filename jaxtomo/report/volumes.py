@@ -17,6 +17,7 @@ from jaxtomo.report.page import DPI, WIDTH, Plot, Slider, canvas, draw_sensors, 
 MOST_SLICES = 40
 # The inches for labels left of and under a slice, and right of and above it.
 MARGINS = np.array([[1.05, 0.55], [1.0, 0.15]])
+TITLE = 0.25
 
 
 class Layer(NamedTuple):
@@ -47,15 +48,23 @@ def volume_plot(
     model = layers[0].model
     nodes = [most_telling(weights, axis) for axis in range(3)]
     cuts = [cut_at(model, name, axis[k]) for name, axis, k in zip("zyx", model.grid.axes, nodes, strict=True)]
-    figure = canvas(len(layers) * (max(_height(cuts[0]), _height(cuts[1]) + _height(cuts[2])) + 0.5))
-    places = figure.add_gridspec(2 * len(layers), 2)
-    for k, layer in enumerate(layers):
-        own = places[2 * k : 2 * k + 2, 0], places[2 * k, 1], places[2 * k + 1, 1]
-        for place, cut in zip(own, cuts, strict=True):
-            layer.draw(axes := figure.add_subplot(place), cut)
+    # matplotlib's own layout collapses under axes that are to scale and have long map coordinates.
+    level, upper, lower = (_height(cut) + TITLE for cut in cuts)
+    row = max(level, upper + lower)
+    places = (0, (row - level) / 2, level), (WIDTH / 2, row - upper, upper), (WIDTH / 2, row - upper - lower, lower)
+    figure = Figure((WIDTH, len(layers) * row), DPI)
+    for k, layer in enumerate(layers[::-1]):
+        for (left, bottom, height), cut in zip(places, cuts, strict=True):
+            layer.draw(axes := _axes_in(figure, (left, k * row + bottom), (WIDTH / 2, height - TITLE)), cut)
             draw_on_cut(axes, model, cut, sensors)
     sliders = [[_slider(layer, axis, node, sensors) for axis, node in enumerate(nodes)] for layer in layers]
     return plot(name, heading, caption, figure)._replace(sliders=sliders)
+
+
+def _axes_in(figure: Figure, corner: Any, size: Any) -> Axes:
+    """Axes that fit a rectangle with their labels. Its lower left corner and its size are in inches."""
+    box = np.r_[corner + MARGINS[0], size - MARGINS.sum(axis=0)] / np.tile(figure.get_size_inches(), 2)
+    return figure.add_axes(tuple(box))
 
 
 def _height(cut: Cut, share: float = 0.5) -> float:
@@ -84,7 +93,7 @@ def _slider(layer: Layer, axis: int, first: int, sensors: Sequence[np.ndarray]) 
     cuts = [cut_at(model, name, model.grid.axes[axis][k]) for k in nodes]
     size = np.array([WIDTH / 2, _height(cuts[0])])
     figure = Figure(tuple(size), DPI)
-    axes = figure.add_axes((*(MARGINS[0] / size), *(1 - MARGINS.sum(axis=0) / size)))
+    axes = _axes_in(figure, (0, 0), size)
     layer.draw(axes, cuts[0])
     if cuts[0].is_level:
         draw_on_cut(axes, model, cuts[0], sensors)
@@ -113,6 +122,7 @@ def survey_plot(model: Model, sources: np.ndarray, receivers: np.ndarray) -> Plo
         figure.colorbar(heights, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label="Elevation of the ground (m)")
     axes.plot(*outline(grid)[:, :0:-1].T, color="grey", linewidth=0.8)
     draw_sensors(axes, [points[:, :0:-1] for points in (sources, receivers)])
+    axes.lines[-1].set_color("C0")  # receivers often stand where shots were fired
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     label_map(axes)

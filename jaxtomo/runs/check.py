@@ -33,7 +33,7 @@ def check_gradient(config: Config, picture: Path) -> bool:
         raise InputError(f"{picture}: --out must name a .png file")
     with jax.enable_x64():
         request, _ = with_picks(Request(config), None, say)
-        objective, random = Objective(set_up(request, say)), np.random.default_rng(0)
+        objective, random = Objective(set_up(request.exact(), say)), np.random.default_rng(0)
         first = objective.first()
         coefficients = [OFFSET * random.standard_normal(term.shape) for term in first.coefficients]
         params, inputs, _ = objective.begin(first._replace(coefficients=coefficients), Stage("check", 1.0, 0))

@@ -38,7 +38,7 @@ class Problem:
         self.config = keys_of(objective.config)
 
     def medium(self, p: Any) -> Any:
-        """The velocity ``[z, x]`` in m/s, or the ``TTI``, that the parameters stand for."""
+        """The velocity in m/s on the grid, or the ``TTI``, that the parameters stand for."""
         return _medium(_as_params(p), self._inputs)
 
     def residuals(self, p: Any) -> Array:
@@ -71,10 +71,11 @@ def problem(picks: Any = None, method: str | Callable[..., Any] | None = None, c
     """The objective that ``invert`` would minimise, with the same grid, start, model space and penalty.
 
     The arguments are those of ``invert``. Where that would search for the weight of the regularisation, this takes
-    1, at which the default penalty is a Gaussian prior; ``regularization.weight`` sets another.
+    1, at which the default penalty is a Gaussian prior; ``regularization.weight`` sets another. Its rays are never
+    held: every call solves the eikonal equation.
     """
     request, _ = with_picks(Request.of(picks, method, config), None, say)
-    objective = Objective(set_up(request, say))
+    objective = Objective(set_up(request.exact(), say))
     return Problem(objective, objective.first())
 
 

@@ -51,6 +51,12 @@ class Request(NamedTuple):
     function: Callable[..., Any] | None = None
     #: Several files of records, which are yet to be picked.
     records: tuple[Path, ...] = ()
+    #: Whether the stages may hold their rays.
+    in_stages: bool = True
+
+    def exact(self) -> "Request":
+        """For an objective that must hold for any model, since no stages will renew it."""
+        return self._replace(in_stages=False)
 
     @classmethod
     def of(cls, picks: Any, method: Any, config: Any) -> "Request":
@@ -107,6 +113,10 @@ def set_up(request: Request, say: Say) -> Setup:
     config = settled_start(config.with_keys(joint=terms or None))
     _check_keys(config)
     check_dimensions(config)
+    if not request.in_stages and (config.optimizer.hold_rays or config.grid.dimensions == 3):
+        names = config.method, *(term.method for term in terms)
+        reads = any("optimizer.hold_rays" in keys_read(name) for name in names)
+        config = config.with_keys(optimizer=config.optimizer.with_keys(hold_rays=False if reads else None))
 
     sensors = [end for _, table in joined if table.has("sx", "rx") for end in table.ends()]
     choices = Choices(config, say, np.concatenate(sensors) if sensors else None)

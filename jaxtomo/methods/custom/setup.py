@@ -16,7 +16,7 @@ from jax import Array
 from jaxtomo.config.choices import Choices
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
-from jaxtomo.methods import line_start
+from jaxtomo.methods import line_start, volume_start
 from jaxtomo.methods.arrival_picks import checked_picks
 from jaxtomo.methods.base import Held, Method, Outcome
 from jaxtomo.methods.custom import figures, objective
@@ -29,12 +29,15 @@ from jaxtomo.methods.setting import (
     given_start,
     tidy,
 )
+from jaxtomo.model.grid import Grid, axis_names, turned
 from jaxtomo.model.medium import Model
 
 
 @dataclass(frozen=True, eq=False)
 class Custom(Method):
     """``function(medium, grid, data, **options)`` gives residuals over their errors; ``data`` holds the columns."""
+
+    volumes = True
 
     #: From a medium to the residuals, and their number.
     function: Callable[[Any], Array]
@@ -53,7 +56,7 @@ class Custom(Method):
 
         if not (count := jax.eval_shape(residuals, model.medium).size):
             raise InputError(f"method: {name} returns no residuals")
-        (depth, length), (dz, dx) = model.grid.extent, model.grid.spacing
+        (depth, *_, length), (dz, *_, dx) = model.grid.extent, model.grid.spacing
         scales = [[tidy(z), tidy(x)] for z, x in np.geomspace((depth / 4, length / 4), (dz, dx), 3)]
         choices.fill("model", gains=[0.1] * len(choices.fill("model", scales=scales).scales))
         choose_penalty(choices, "tikhonov")
@@ -85,19 +88,31 @@ def _imported(name: str, folder: str | None) -> Callable[..., Any]:
 def _starting_model(table: Table, choices: Choices) -> Model:
     """That of the config; or, where that is silent and the data are first breaks, the one that they suggest."""
     config, given = choices.config, given_start(choices.config)
+    names = axis_names(config.grid.dimensions or 2)
+    ranges = [getattr(config.grid, name) for name in names]
     if given is not None:
-        grid = choose_grid(choices, given.grid.z[[0, -1]], given.grid.x[[0, -1]], given.grid.spacing)
-    elif config.grid.z and config.grid.x and config.grid.spacing and (config.start.velocity or config.start.layers):
-        grid = choose_grid(choices, config.grid.z, config.grid.x, config.grid.spacing)
+        grid = _grid_over(choices, given.grid.axes, given.grid.spacing, given.grid.rotation)
+    elif all(ranges) and config.grid.spacing and (config.start.velocity or config.start.layers):
+        grid = _grid_over(choices, ranges, config.grid.spacing, 0.0)
     elif table.has("sx", "rx", "t") and not (table.has("ps") or table.has("pr")):
-        start = line_start.starting_model(table, checked_picks(table, config, lambda _: None), choices)
-        line_start.choose_scales(choices, start.grid)
+        suggested = volume_start if table.ndim == 3 else line_start
+        start = suggested.starting_model(table, checked_picks(table, config, lambda _: None), choices)
+        suggested.choose_scales(choices, start.grid)
         return start
     else:
-        raise InputError(
-            f"start.model: {config.method} needs it, or else grid.z, grid.x, grid.spacing and start.velocity"
-        )
+        keys = ", ".join(f"grid.{name}" for name in names)
+        raise InputError(f"start.model: {config.method} needs it, or else {keys}, grid.spacing and start.velocity")
     return choose_start(choices, grid, None, 0.0, 0.0)
+
+
+def _grid_over(choices: Choices, axes: Any, spacing: Any, rotation: float) -> Grid:
+    """Over the first and last values of some axes, which are those of a grid before any turn."""
+    ranges = np.array([(axis[0], axis[-1]) for axis in axes])
+    if len(ranges) == 2:
+        return choose_grid(choices, ranges[0], ranges[1], spacing)
+    rotation = choices.fill("grid", rotation=rotation).rotation
+    z, y, x = ranges + (turned(ranges[:, 0], -rotation) - ranges[:, 0])[:, None]
+    return choose_grid(choices, z, x, spacing, y, rotation)
 
 
 @contextmanager

@@ -7,7 +7,10 @@ from jaxtomo.model.anisotropy import TTI
 from jaxtomo.model.medium import Model
 
 SECTIONS = ()
-READS = ("data.error", "grid.order", "model.shot_delays", "model.refractors", "regularization.rule", "start.rescue")
+READS = (
+    *("data.error", "grid.order", "model.shot_delays", "model.refractors", "regularization.rule", "start.rescue"),
+    "optimizer.hold_rays",
+)
 
 
 def choose_rule(choices: Choices, start: Model) -> None:
@@ -29,6 +32,8 @@ def choose_rule(choices: Choices, start: Model) -> None:
 def _against_evidence(config: Config, start: Model) -> str | None:
     """The first thing in a config under which the prior is not one Gaussian for each scale of one velocity."""
     obstacles = {
+        "a 3-D model": start.grid.ndim == 3,
+        "optimizer.hold_rays": bool(config.optimizer.hold_rays),
         "regularization.weight": config.regularization.weight is not None,
         "regularization.damping": config.regularization.damping is not None,
         "regularization.kind": config.regularization.kind not in (None, "shaping"),

@@ -10,7 +10,8 @@ from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.eikonal.traveltimes import only_converged, solve_indices
 from jaxtomo.errors import InputError
 from jaxtomo.model.grid import Grid
-from jaxtomo.model.sampling import clamp
+from jaxtomo.model.sampling import clamp, interpolate_by_cell
+from jaxtomo.model.surface import hang
 
 #: The mean delay is expected to be this share of what chance would make it. Picks can hardly tell it from a thin slow
 #: layer at the ground, which is the likelier of the two.
@@ -90,10 +91,37 @@ class FirstBreaks(NamedTuple):
         return (self.predict(medium, order) - self.times) / self.error
 
 
+class HeldRays(NamedTuple):
+    """Picks whose rays are held where they ran in one model. By Fermat's principle that errs only to second order.
+
+    A time is then a sum along its ray, which costs a small part of a solve in 3-D.
+    """
+
+    terrain: Terrain
+    #: The model in which the rays were found, and their times in it.
+    velocity: Any
+    traced: Any
+    #: Fractional indices of the mesh ``[pick, step, axis]``. Each step took the same share of its ray's time.
+    points: Any
+    times: Any
+    error: Any
+
+    def predict(self, velocity: Array, order: int = 1) -> Array:
+        """The time of each pick along its ray. The order is that with which the rays were found."""
+        change = self.velocity / velocity - 1
+        if self.terrain.top is not None:
+            change = hang(change, jnp.asarray(self.terrain.top, change.dtype))
+        return self.traced * (1 + interpolate_by_cell(change, self.points).mean(axis=1))
+
+    def residuals(self, velocity: Array, order: int = 1) -> Array:
+        """``(predicted - picked) / error`` for each pick."""
+        return (self.predict(velocity) - self.times) / self.error
+
+
 class Triggered(NamedTuple):
     """First breaks of shots whose triggers may be early or late. The delays are unknowns beside the model."""
 
-    picks: FirstBreaks
+    picks: FirstBreaks | HeldRays
     #: Of each pick, its place among the shots.
     shots: Any
     #: The seconds that one unit of each shot's unknown stands for; zero where the shots have no delays.

@@ -13,8 +13,9 @@ from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.eikonal.traveltimes import solve_indices
 from jaxtomo.io.rays_out import write_rays
 from jaxtomo.io.table import Table
+from jaxtomo.methods import volume_start
 from jaxtomo.methods.arrival_picks import COLUMNS, checked_picks, choose_errors
-from jaxtomo.methods.arrivals import Arrivals, synthetic_times
+from jaxtomo.methods.arrivals import Arrivals, choose_rays, synthetic_times
 from jaxtomo.methods.base import Held, Outcome
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.first_break import delays, figures, refractors, stages
@@ -24,6 +25,7 @@ from jaxtomo.methods.first_break.rescue import rescued
 from jaxtomo.methods.first_break.search import Search
 from jaxtomo.methods.first_break.shared import SharedSolver
 from jaxtomo.methods.first_break.weighing import Balance, State
+from jaxtomo.methods.held_rays import paths_of
 from jaxtomo.methods.line_start import choose_scales, starting_model
 from jaxtomo.methods.schedule import Stage
 from jaxtomo.methods.survey import estimate_error
@@ -41,14 +43,21 @@ DELAY = 3.0
 class FirstBreak(Arrivals):
     """Refraction lines, boreholes and radar."""
 
+    volumes = True
+
     @classmethod
     def set_up(cls, table: Table, choices: Choices, start: Model | None = None) -> Self:
         table.name_unread(COLUMNS, choices.say)
         picks = checked_picks(table, choices.config, choices.say)
         error = choose_errors(table, picks, choices, estimate_error)
         given, joins = choices.config.start, start is not None
-        start = start or starting_model(table, picks, choices, steady=choices.config.format_version > 1)
-        choose_scales(choices, start.grid)
+        if table.ndim == 3:
+            start = start or volume_start.starting_model(table, picks, choices)
+            volume_start.choose_scales(choices, start.grid)
+        else:
+            start = start or starting_model(table, picks, choices, steady=choices.config.format_version > 1)
+            choose_scales(choices, start.grid)
+        choose_rays(choices, start)
         choose_rule(choices, start)
         gather = partial(FirstBreaks.on, start.grid, surface=start.surface)
         method = cls.gathered(table, choices, start, picks, error, gather)
@@ -140,16 +149,21 @@ class FirstBreak(Arrivals):
         (sources, receivers, times), predicted = self.picks.usable(), self.times(self.predicted, model)
         found = delays.stored(sources, held)
         delay = np.nan_to_num(delays.of_sources(found, self.picks.sources))
+        paths = self._paths(model, some := some_rays(len(times)))
         outcome = self.judged(model, predicted + delay if found else predicted)
         if self.config.model.shot_delays:
             delays.add_to(outcome, found, delay)
         if self.config.model.refractors:
             refractors.add_to(outcome, held.memory, model.grid, np.r_[sources, receivers])
-        some = some_rays(len(times))
-        paths = paths_in(model, sources[some], receivers[some], self._solve_in(model))
         values = {"t": times[some], "residual": (times - outcome.columns["t_pred"][self.picks.used])[some]}
         outcome.files["rays.vtk"] = partial(write_rays, paths=paths, values=values)
         return replace(outcome, plots=figures.plots(model, outcome, self.picks, self.error, paths))
+
+    def _paths(self, model: Model, rows: np.ndarray) -> np.ndarray:
+        sources, receivers, _ = (column[rows] for column in self.picks.usable())
+        if self.tracer is not None:
+            return paths_of(model, self.held_rays(model.medium).points[rows], sources, receivers)
+        return paths_in(model, sources, receivers, self._solve_in(model))
 
     def _solve_in(self, model: Model) -> Solve:
         if self._shared:
