@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from jaxtomo.picking.gathers import FASTEST, LEAD, PERIOD, Axis, Gather, sampled
 
 #: The low cut lies at this share of the wavelet's frequency.
-LOW_CUT = 0.1
+LOW_CUT = 0.08
 #: The frequencies of the mains, and the share of a trace's quiet parts that hum must explain to be removed.
 MAINS, HUM = (50.0, 60.0), 0.3
 #: The speed of sound in m/s, on a cold day and on a hot one.
@@ -32,6 +32,8 @@ class Prepared(NamedTuple):
     #: The sample at which the shot was fired, at the latest; and that at which a wave can first reach each trace.
     fired: float
     earliest: np.ndarray
+    #: How far each sample is taken for the air wave, from 0 to 1.
+    sound: np.ndarray
 
 
 def prepared(gather: Gather, axis: Axis, smoothing: float = 1.0) -> Prepared:
@@ -45,8 +47,9 @@ def prepared(gather: Gather, axis: Axis, smoothing: float = 1.0) -> Prepared:
     smooth = gaussian_filter1d(raw, max(smoothing * ratio, 0.1))
     rough = sampled(uniform_filter1d((raw - smooth) ** 2, max(round(ratio), 1)), at)
     traces = _without_hum(sampled(smooth, at), recorded, axis)
-    traces = _without_crosstalk(traces, recorded, gather.offsets, axis)
-    traces = _without_air_wave(traces, rough, gather.offsets, axis)
+    traces, flattened = _without_crosstalk(traces, recorded, gather.offsets, axis)
+    recorded = recorded & ~flattened
+    traces, sound = _without_air_wave(traces, rough, gather.offsets, axis)
     traces = lfilter([1, -1], [1, -np.exp(-2 * np.pi * LOW_CUT / PERIOD)], traces - traces[:, :1])
     size = abs(traces).max(axis=1)
     alive &= size > 0
@@ -56,7 +59,7 @@ def prepared(gather: Gather, axis: Axis, smoothing: float = 1.0) -> Prepared:
     nearest = np.flatnonzero(alive)[np.argsort(gather.offsets[alive])[:3]]
     fired = min(LEAD, float(np.median(loud[nearest])) - PERIOD / 3) if len(nearest) else LEAD
     noise = _noise(traces, recorded, loud, size, alive)
-    return Prepared(traces, recorded, noise, alive, fired, fired + gather.offsets / FASTEST / axis.step)
+    return Prepared(traces, recorded, noise, alive, fired, fired + gather.offsets / FASTEST / axis.step, sound)
 
 
 def _within(gather: Gather, axis: Axis) -> tuple[np.ndarray, np.ndarray]:
@@ -86,30 +89,40 @@ def _without_hum(traces: np.ndarray, recorded: np.ndarray, axis: Axis) -> np.nda
     return traces
 
 
-def _without_crosstalk(traces: np.ndarray, recorded: np.ndarray, offsets: np.ndarray, axis: Axis) -> np.ndarray:
-    """Flatten a pulse that the far channels show at the moment of the shot, when no wave can have reached them."""
-    span = slice(LEAD - PERIOD, LEAD + 2 * PERIOD)
+def _without_crosstalk(
+    traces: np.ndarray, recorded: np.ndarray, offsets: np.ndarray, axis: Axis
+) -> tuple[np.ndarray, np.ndarray]:
+    """Flatten a pulse that the far channels show at the moment of the shot, when no wave can have reached them.
+
+    The samples that were flattened are marked.
+    """
+    span, nowhere = slice(LEAD - PERIOD, LEAD + 2 * PERIOD), np.zeros(traces.shape, bool)
     if not (seen := np.asarray(recorded[:, span].all(axis=0))).any():
-        return traces
-    rest = np.median(traces[:, span][:, seen], axis=1, keepdims=True)
-    away, middle = abs(traces[:, span] - rest), np.median(offsets)
-    usual = np.median(away[offsets >= middle], axis=0)
+        return traces, nowhere
+    # A pulse is told by its curvature, which the slow noise of the ground lacks.
+    bends, middle = abs(np.diff(traces[:, span], 2, axis=1, prepend=0, append=0)), np.median(offsets)
+    bends[:, [0, -1]] = 0
+    usual = uniform_filter1d(np.median(bends[offsets >= middle], axis=0), 3)
     level = np.quantile(usual[seen], 0.3)
-    peak = usual[PERIOD - 2 : PERIOD + 1 + int(min(middle / FASTEST / axis.step, PERIOD / 4))].max()
-    over = uniform_filter1d(usual, 5) > max(3 * level, 0.01 * peak)
-    if peak <= 6 * level or over[PERIOD : 2 * PERIOD].all():
-        return traces
-    end = PERIOD + 2 + int(over[PERIOD + 2 :].argmin())
-    pulse, flattened = slice(PERIOD - int(over[PERIOD::-1].argmin()), end), traces.copy()
+    top = PERIOD - 2 + int(usual[PERIOD - 2 : PERIOD + 3 + int(min(middle / FASTEST / axis.step, PERIOD / 4))].argmax())
+    over = uniform_filter1d(usual, 5) > max(2 * level, 0.003 * usual[top])
+    if usual[top] <= 4 * level or over[top:].all():
+        return traces, nowhere
+    end = top + int(over[top:].argmin())
+    pulse = slice(top - int(over[top::-1].argmin()), end)
     # Beside the shot the ground's own motion is far larger, and is kept.
-    small = away[:, pulse].max(axis=1) < 5 * usual[pulse].max()
-    last = span.start + min(end, 3 * PERIOD - 1)
-    flattened[small, (span.start + pulse.start) * seen[pulse.start] : last] = traces[small, last, None]
-    return flattened
+    sizes = np.ptp(traces[:, span][:, pulse], axis=1)
+    small = sizes < 5 * np.median(sizes[offsets >= middle])
+    k, first, last = np.arange(traces.shape[1]), (span.start + pulse.start) * seen[pulse.start], span.start + end
+    flattened, opening = small[:, None] & (k >= first) & (k < last), traces[:, first or last, None]
+    bridge = opening + (traces[:, last, None] - opening) * (k - first) / max(last - first, 1)
+    return np.where(flattened, bridge, traces), flattened
 
 
-def _without_air_wave(traces: np.ndarray, rough: np.ndarray, offsets: np.ndarray, axis: Axis) -> np.ndarray:
-    """Where sound arrives, and a trace is far shriller than the first arrival, keep only its slow part."""
+def _without_air_wave(
+    traces: np.ndarray, rough: np.ndarray, offsets: np.ndarray, axis: Axis
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where sound arrives, and a trace is far shriller than the first arrival, keep its slow part; and say where."""
     begins, ends = (axis.sample(offsets / speed)[:, None] for speed in SOUND[::-1])
     k, window = np.arange(traces.shape[1]), PERIOD // 3
     slow = gaussian_filter1d(traces, 2.0)
@@ -117,7 +130,7 @@ def _without_air_wave(traces: np.ndarray, rough: np.ndarray, offsets: np.ndarray
     shrill = (shrill - 2 * np.quantile(shrill[:, LEAD:], 0.3, axis=1, keepdims=True)).clip(0)
     deep = uniform_filter1d((slow - uniform_filter1d(slow, 2 * PERIOD, origin=PERIOD - 1)) ** 2, window).clip(0)
     share = (shrill / (shrill + deep + 1e-100) * 3 - 1).clip(0, 1) * ((k > begins - window) & (k < ends + PERIOD))
-    return traces + share * (uniform_filter1d(slow, window, origin=window // 2 - 1) - traces)
+    return traces + share * (uniform_filter1d(slow, window, origin=window // 2 - 1) - traces), share
 
 
 def _noise(
@@ -126,8 +139,10 @@ def _noise(
     """From the start of each trace. One beside the shot has too short a start, and borrows the level of the others."""
     first = recorded.argmax(axis=1)
     count = np.maximum(0.4 * (loud - first), PERIOD).astype(int)
-    last = np.minimum(first + count, traces.shape[1] - 1)
-    own = np.cumsum(traces**2, axis=1)[np.arange(len(traces)), last] / count
+    energy, place = traces**2 * recorded, np.cumsum(recorded, axis=1)
+    long, short = ((energy * (place <= n)).sum(axis=1, keepdims=True) / n for n in (count[:, None], 1 + PERIOD))
+    # Where ground roll is late and loud, the longer stretch holds the first arrival too.
+    own = np.minimum(long, 4 * short)[:, 0]
     if not alive.any():
         return own
     usual = np.quantile((np.sqrt(own) * size)[alive], 0.3)

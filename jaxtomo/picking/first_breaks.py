@@ -1,34 +1,31 @@
 """First breaks from a survey's gathers, in rounds. Each round reads one gather at a time, and keeps only numbers.
 
-The first round follows the rise in energy. Later ones add a template, stacked from the picks so far, and the times
-that the rest of the survey predicts: first by neighbours, and then by a tomography if there is one.
+The first round looks for a plain wavelet. Later ones take the survey's own, stacked from the picks so far, and the
+times that the rest of the survey predicts: first by neighbours, and then by a tomography if there is one.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxtomo.picking.cleaning import Prepared, prepared
-from jaxtomo.picking.gathers import PERIOD, Axis, Gather, Layout, branches
+from jaxtomo.picking.following import Hints, Spread, followed
+from jaxtomo.picking.gathers import PERIOD, Axis, Gather, Layout
 from jaxtomo.picking.guide import Guide, by_neighbours, medians, scatter
-from jaxtomo.picking.paths import guided_path, outward_path
-from jaxtomo.picking.quality import Evidence, between_neighbours, evidence, exact_onsets
-from jaxtomo.picking.scales import survey_axis
-from jaxtomo.picking.scores import likeness, onset_scores
-from jaxtomo.picking.wavelets import Stack, Wavelet, shapes
+from jaxtomo.picking.neighbours import between_neighbours, mixed, running_median
+from jaxtomo.picking.quality import Evidence, evidence, exact_onsets, forerunners
+from jaxtomo.picking.scales import first_motion, survey_axis
+from jaxtomo.picking.verdict import Round, judged
+from jaxtomo.picking.wavelets import Stack, plain_wavelet, shapes
 
-#: The weights of the template and of the predicted time, and the cost of a period's departure from the latter's step.
-TEMPLATE, PRIOR, STIFFNESS = 4.0, 0.6, 4.0
-#: A trace is picked if its energy rises so much, that of its neighbours so much, and it stays so much higher.
-LEAST_RISE, LEAST_SUPPORT, LEAST_LASTING = 0.0, 0.8, 1.0
-#: A shot is taken as reversed if that raises the mean score of its traces by this much.
-REVERSAL = 0.7
-ROUNDS, MODELLED_ROUNDS = 4, 1
+#: The passes over the gathers; and the most that a model may guide, of which the first is the last of those.
+ROUNDS, MODELLED_ROUNDS = 3, 2
 #: A pick with so much support helps to predict others.
 SURE = 1.5
-
-#: From times and errors, NaN where there is no pick, to what a model predicts; or to None if it cannot.
+#: The tomography is repeated if a round has moved this share of the picks to another swing.
+UNSETTLED = 0.1
+#: From times, NaN where there is no pick, and errors to what a model predicts; or to None if it cannot.
 Tomography = Callable[[np.ndarray, np.ndarray], Guide | None]
 
 
@@ -42,36 +39,8 @@ class Onsets(NamedTuple):
     #: -1 for a trace whose first motion is opposite to the survey's.
     signs: np.ndarray
     axis: Axis
-
-
-class Round(NamedTuple):
-    """What one pass over the gathers has found. Every live trace has a time, whether or not it shows an onset."""
-
-    times: np.ndarray
-    #: How far each time lies from the line between its neighbours'.
-    kinks: np.ndarray
-    signs: np.ndarray
-    alive: np.ndarray
-    evidence: Evidence
-    wavelet: Wavelet
-
-    @property
-    def clear(self) -> np.ndarray:
-        rise, lasting, support, _ = self.evidence
-        return self.alive & (rise > LEAST_RISE) & (support > LEAST_SUPPORT) & (lasting > LEAST_LASTING)
-
-
-class Hints(NamedTuple):
-    """What a round takes from the one before, for the rows of a survey or of one gather."""
-
-    wavelet: Wavelet
-    #: The expected sample, and the scatter about it.
-    expected: np.ndarray | None
-    width: float
-    #: The odds against each trace's being reversed, as a score.
-    upright: np.ndarray
-    #: Whether the expected times also give the steps from trace to trace.
-    modelled: bool = False
+    #: Whether the guide is that of a tomography.
+    modelled: bool
 
 
 def pick_first_breaks(
@@ -82,103 +51,110 @@ def pick_first_breaks(
     tick: Callable[[], object] = lambda: None,
 ) -> Onsets:
     """``given`` holds times that are known already, and NaN elsewhere. ``tick`` is called after each gather."""
-    given = np.full(len(layout.shots), np.nan) if given is None else given
+    nothing = np.full(len(layout.shots), np.nan)
     axis = survey_axis(gathers, float(layout.offsets.max()))
-    found = _round(gathers, layout, axis, given, None, tick)
-    for number in range(1, ROUNDS):
-        guide = _by_neighbours(layout, found) if number > 1 else None
-        found = _round(gathers, layout, axis, given, _hints(layout, axis, found, guide), tick)
-    guide = _by_neighbours(layout, found)
-    for _ in range(MODELLED_ROUNDS if tomography and guide else 0):
-        assert tomography is not None and guide is not None
-        if (modelled := tomography(np.where(found.clear, found.times, np.nan), _errors(found, guide, axis))) is None:
+    survey = _Survey(gathers, layout, axis, first_motion(gathers, axis), nothing if given is None else given, tick)
+    found = survey.round()
+    for _ in range(ROUNDS - 2):
+        found = survey.round(found, survey.by_neighbours(found))
+    guide, modelled = survey.by_neighbours(found), False
+    for _ in range(MODELLED_ROUNDS):
+        model = None if tomography is None or guide is None else survey.by_model(found, guide, tomography)
+        if model is None:
             break
-        guide = Guide(*(np.where(np.isfinite(modelled.times), *both) for both in zip(modelled, guide, strict=True)))
-        found = _round(gathers, layout, axis, given, _hints(layout, axis, found, guide)._replace(modelled=True), tick)
-    guide = guide or Guide(np.full(len(given), np.nan), np.zeros(len(given)))
-    times = np.where(np.isfinite(given), given, np.where(found.clear, found.times, np.nan))
-    return Onsets(
-        times, np.where(np.isfinite(times), _errors(found, guide, axis), np.nan), guide, found.alive, found.signs, axis
-    )
+        guide, modelled, before = model, True, found
+        found = survey.round(found, guide, modelled)
+        if np.sum(found.clear & (abs(found.times - before.times) > axis.period / 4)) <= UNSETTLED * found.clear.sum():
+            break
+    if not modelled:
+        found = survey.round(found, guide)
+        guide = survey.by_neighbours(found)
+    guide = guide or Guide(nothing, np.zeros(len(nothing)))
+    times, errors = survey.judged(found, guide)
+    return Onsets(times, np.where(np.isfinite(times), errors, np.nan), guide, found.alive, found.signs, axis, modelled)
 
 
-def _by_neighbours(layout: Layout, found: Round) -> Guide | None:
-    sure = found.clear & (found.evidence.support > SURE)
-    sure = sure if sure.sum() > 0.3 * found.clear.sum() else found.clear
-    return by_neighbours(layout, np.where(sure, found.times, np.nan)) if found.clear.sum() > 3 else None
+@dataclass(frozen=True)
+class _Survey:
+    """What stays the same from round to round."""
+
+    gathers: Sequence[Gather]
+    layout: Layout
+    axis: Axis
+    #: Of the first motion.
+    sign: float
+    given: np.ndarray
+    tick: Callable[[], object]
+
+    def round(self, last: Round | None = None, guide: Guide | None = None, modelled: bool = False) -> Round:
+        """Pick every gather, with the wavelet of the last round and near the times of a guide."""
+        axis, stack, parts = self.axis, Stack(), []
+        hints_for = None if last is None else self._hints(last, guide, modelled)
+        for shot, gather in enumerate(self.gathers):
+            rows, spread = self.layout.rows(shot), Spread.of(gather, axis)
+            hints = Hints(plain_wavelet(self.sign)) if hints_for is None else hints_for(spread, rows)
+            parts.append(_picked(spread, axis.sample(self.given[rows]), hints, stack))
+            self.tick()
+        exact, picks, kinks, early, signs, likeness, alive, *rest = map(np.concatenate, zip(*parts, strict=True))
+        wavelet = stack.wavelet()
+        # Picks that no flank of their own has moved lie where the stack says.
+        moved = np.median((exact - picks)[alive]) if alive.any() else 0.0
+        times, early = axis.time(exact + wavelet.start - moved), axis.step * (early - wavelet.toe).clip(0)
+        guided = guide is not None
+        return Round(times, axis.step * kinks, early, signs, likeness, alive, Evidence(*rest), wavelet, guided)
+
+    def _hints(self, last: Round, guide: Guide | None, modelled: bool) -> Callable[[Spread, slice], Hints]:
+        """A channel is reversed if it disagrees with its neighbours in most shots, or very clearly in one."""
+        axis, own = self.axis, np.where(last.clear, last.evidence.agreement, np.nan)
+        usually = np.minimum(medians(own, self.layout.stations, 1), medians(own, self.layout.channels, 1))
+        clearly = (own < -0.5) & (last.evidence.rise > 3)
+        upright = np.select([usually < -0.2, clearly, own < 0], [-2.0, 0.0, 1.0], np.inf)
+        width = 0.0 if guide is None else max(scatter((last.times - guide.times)[last.clear]) / axis.step, PERIOD / 8)
+
+        # Where some shots are reversed, one that fails to show it is half a period off, and the others can tell.
+        unsure = not modelled and not last.guided and bool((medians(last.signs, self.layout.shots) < 0).any())
+
+        def hints_for(spread: Spread, rows: slice) -> Hints:
+            picks, signs = axis.sample(last.times[rows]), last.signs[rows]
+            hints = Hints(last.wavelet, mixed(*spread, picks, signs, last.evidence.swing[rows]), upright[rows])
+            if guide is None:
+                return hints
+            if unsure:
+                return hints._replace(expected=axis.sample((guide.times - guide.delays)[rows]), width=width)
+            sign, expected = float(np.median(signs)) or 1.0, axis.sample(guide.times[rows])
+            return hints._replace(sign=sign, expected=expected, width=width, modelled=modelled)
+
+        return hints_for
+
+    def by_neighbours(self, found: Round) -> Guide | None:
+        if found.clear.sum() <= 3:
+            return None
+        sure = found.clear & (found.evidence.support > SURE)
+        sure = sure if sure.sum() > 0.3 * found.clear.sum() else found.clear
+        return by_neighbours(self.layout, np.where(sure, found.times, np.nan))
+
+    def by_model(self, found: Round, guide: Guide, tomography: Tomography) -> Guide | None:
+        times, errors = self.judged(found, guide)
+        # A gross error of a trigger is taken off first, or the whole shot would count as outliers.
+        gross = np.where(abs(guide.delays) > self.axis.period / 3, guide.delays, 0.0)
+        if (model := tomography(times - gross, errors)) is None:
+            return None
+        return Guide(np.where(np.isfinite(model.times), model.times + gross, guide.times), model.delays + gross)
+
+    def judged(self, found: Round, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
+        times, errors = judged(found, guide.times, self.axis)
+        return np.where(np.isfinite(self.given), self.given, times), errors
 
 
-def _hints(layout: Layout, axis: Axis, found: Round, guide: Guide | None) -> Hints:
-    own = np.where(found.clear, found.evidence.agreement, np.nan)
-    station = medians(own, layout.stations, 1)
-    upright = np.where(station < -0.2, -2.0, np.where((own < -0.5) & (found.evidence.rise > 3), 0.0, np.inf))
-    if guide is None:
-        return Hints(found.wavelet, None, 0.0, upright)
-    width = max(scatter((found.times - guide.times)[found.clear]) / axis.step, PERIOD / 8)
-    return Hints(found.wavelet, axis.sample(guide.times), width, upright)
-
-
-def _round(
-    gathers: Sequence[Gather], layout: Layout, axis: Axis, given: np.ndarray, hints: Hints | None, tick: Callable
-) -> Round:
-    stack, parts = Stack(), []
-    for shot, gather in enumerate(gathers):
-        rows, ready = layout.rows(shot), prepared(gather, axis)
-        sides = list(branches(gather, ready.alive))
-        picks, signs = _follow(ready, gather.offsets, sides, axis.sample(given[rows]), hints, rows)
-        found = evidence(ready, picks, sides, gather.offsets)
-        stack.add(shapes(ready.traces, picks.astype(float)) * signs[:, None], (found.rise / 3).clip(0, 1))
-        exact = picks if hints is None else exact_onsets(ready, picks, signs, hints.wavelet)
-        kinks = np.zeros(len(picks))
-        for side in sides:
-            kinks[side] = exact[side] - between_neighbours(exact[side], gather.offsets[side])
-        parts.append((exact, picks, kinks, signs, ready.alive, *found))
-        tick()
-    exact, picks, kinks, signs, alive, *rest = map(np.concatenate, zip(*parts, strict=True))
-    wavelet = stack.wavelet()
-    # Picks that no flank of their own has moved lie where the stack says.
-    moved = np.median((exact - picks)[alive]) if alive.any() else 0.0
-    times = axis.time(exact + wavelet.start - moved)
-    return Round(times, axis.step * kinks, signs, alive, Evidence(*rest), wavelet)
-
-
-def _follow(
-    gather: Prepared, offsets: np.ndarray, sides: list[np.ndarray], given: np.ndarray, hints: Hints | None, rows: slice
-) -> tuple[np.ndarray, np.ndarray]:
-    """The sample and the sign of each trace of one gather, on the best path along each of its sides."""
-    scores, each = onset_scores(gather), np.arange(len(offsets))
-    k = np.arange(scores.shape[1])
-    scores -= np.nan_to_num(10 * abs(k - given[:, None]))
-    expected = None if hints is None or hints.expected is None else hints.expected[rows]
-
-    def path(scores: np.ndarray) -> np.ndarray:
-        picks = np.zeros(len(offsets), int)
-        for side in sides:
-            if expected is not None and hints is not None and hints.modelled:
-                picks[side] = guided_path(scores[side], expected[side], STIFFNESS)
-            else:
-                picks[side] = outward_path(scores[side], offsets[side], gather.fired)
-        return picks
-
-    if hints is None:
-        return path(scores), np.ones(len(offsets))
-    if expected is not None:
-        scores -= PRIOR * np.log1p(((k - expected[:, None]) / hints.width) ** 2)
-    upright, reverse = (TEMPLATE * part for part in likeness(gather, hints.wavelet))
-    odds, tried = hints.upright[rows, None], []
-    for sign, (usual, other) in ((1, (upright, reverse)), (-1, (reverse, upright))):
-        usual, other = usual + np.minimum(odds, 0), other - np.maximum(odds, 0)
-        total = scores + np.maximum(usual, other)
-        picks = path(total)
-        merit = total[each, picks][gather.alive].sum() + sign * REVERSAL / 2 * gather.alive.sum()
-        tried.append((merit, picks, sign * np.where((usual >= other)[each, picks], 1.0, -1.0)))
-    return max(tried, key=lambda each: each[0])[1:]
-
-
-def _errors(found: Round, guide: Guide, axis: Axis) -> np.ndarray:
-    """The bluntness of the wavelet's onset, the noise on its flank, and disagreement with other picks."""
-    wavelet = found.wavelet
-    blunt = axis.step * np.hypot(0.5, wavelet.toe / 2)
-    noisy = axis.step * wavelet.rise * 0.5 * np.exp(-found.evidence.rise.clip(0) / 2)
-    apart = np.nan_to_num(found.times - guide.times)
-    return np.sqrt(blunt**2 + noisy**2 + np.minimum(abs(found.kinks), abs(apart)) ** 2 / 4 + apart**2 / 16)
+def _picked(spread: Spread, given: np.ndarray, hints: Hints, stack: Stack) -> tuple[np.ndarray, ...]:
+    """One gather's part of a round, in samples. Its shapes are added to the stack."""
+    gather, (kinks, early) = spread.gather, np.zeros((2, len(given)))
+    picks, signs, likeness, _ = followed(spread, given, hints)
+    exact = exact_onsets(gather, picks, signs, hints.wavelet)
+    stirring = forerunners(gather, exact, signs * hints.wavelet.sign)
+    for side in spread.sides:
+        kinks[side] = exact[side] - between_neighbours(exact[side], spread.offsets[side])
+        early[side] = running_median(stirring[side], 1)
+    found = evidence(gather, picks, spread.sides, spread.offsets)
+    stack.add(shapes(gather.traces, picks.astype(float)) * signs[:, None], (found.rise / 3).clip(0, 1) * gather.alive)
+    return exact, picks, kinks, early, signs, likeness, gather.alive, *found

@@ -50,6 +50,11 @@ class Layout(NamedTuple):
         """The number of each trace's receiver position."""
         return np.unique(self.receivers.round(2), axis=0, return_inverse=True)[1].ravel()
 
+    @property
+    def channels(self) -> np.ndarray:
+        """The place of each trace in its gather, from 0."""
+        return np.arange(len(self.shots)) - np.searchsorted(self.shots, self.shots)
+
     def rows(self, shot: int) -> slice:
         return slice(*np.searchsorted(self.shots, [shot, shot + 1]).tolist())
 

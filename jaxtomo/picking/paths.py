@@ -17,14 +17,15 @@ def outward_path(scores: np.ndarray, offsets: np.ndarray, fired: float) -> np.nd
     """
     rate, k = BEND / PERIOD, np.arange(scores.shape[1])
     growths = np.diff(offsets) / np.maximum(offsets[:-1], 1e-3 * offsets[-1] + 1e-9)
-    totals = [scores[0]]
+    # The step from the shot to the first trace costs as any other does.
+    totals = [scores[0] - rate * TAUT * np.maximum(k - fired, 0)]
     for score, growth in zip(scores[1:], growths, strict=True):
         total, furthest = totals[-1], k + growth * np.maximum(k - fired, 0)
         # From these samples on, the step to each sample is not too steep.
         first = np.searchsorted(furthest, k)
         back = np.maximum.accumulate((total - rate * (1 + TAUT) * k)[::-1])[::-1] + rate * (1 + TAUT) * k
         gentle = _largest_since(total + rate * TAUT * k, first) - rate * TAUT * k
-        steep = np.r_[-np.inf, np.maximum.accumulate(total + rate * (furthest + TAUT * k))][first]
+        steep = np.append(-np.inf, np.maximum.accumulate(total + rate * (furthest + TAUT * k)))[first]
         totals.append(score + np.maximum(np.maximum(back, gentle), steep - rate * (1 + TAUT) * k))
     path = [int(totals[-1].argmax())]
     for total, growth in zip(totals[-2::-1], growths[::-1], strict=True):

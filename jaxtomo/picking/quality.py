@@ -5,18 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtomo.picking.cleaning import Prepared
-from jaxtomo.picking.gathers import PERIOD
-from jaxtomo.picking.scores import energy_rise
+from jaxtomo.picking.gathers import PERIOD, sampled
+from jaxtomo.picking.neighbours import between_neighbours, running_median
 from jaxtomo.picking.wavelets import HALF, Wavelet, flank_start, shapes
 
 #: A first swing of this many times the noise decides half of its own onset; the template decides the rest.
-OWN_FLANK = 15.0
+OWN_FLANK = 25.0
+#: A trace has left its rest where it passes so many times its noise, and this share of its first swing.
+ABOVE_NOISE, OF_SWING = 4.0, 0.02
 
 
 class Evidence(NamedTuple):
     """For each trace of a gather, or of a survey."""
 
-    #: The logarithm of the energy after the pick over that before it, within a period; and within several.
+    #: The logarithm of the energy after the pick over that before it: in the first swing, a period, and several.
+    swing: np.ndarray
     rise: np.ndarray
     lasting: np.ndarray
     #: The median rise of the trace and its neighbours.
@@ -26,31 +29,28 @@ class Evidence(NamedTuple):
 
 
 def evidence(gather: Prepared, picks: np.ndarray, sides: list[np.ndarray], offsets: np.ndarray) -> Evidence:
-    """Of picks, which are whole samples. ``sides`` are the rows of the gather's branches."""
-    rows = np.arange(len(picks))
-    rise, lasting = (energy_rise(gather, n * PERIOD, m * PERIOD)[rows, picks] for n, m in ((1, 2), (5, 5)))
+    """Of picks in samples. ``sides`` are the rows of the gather's branches."""
+    swing, rise, lasting = (rise_at(gather, picks, *periods) for periods in ((0.4, 1), (1, 2), (5, 5)))
     support, agreement = np.zeros((2, len(picks)))
     own = _early_part(gather.traces, picks)
     for side in sides:
-        support[side] = np.nanmedian(around(rise[side], 3), axis=1)
+        support[side] = running_median(rise[side], 3)
         if len(side) > 3:
             # A reversed trace may be picked half a period off, so its neighbours say where to look.
             expected = _early_part(gather.traces[side], between_neighbours(picks[side], offsets[side]))
-            others = np.nanmedian(np.delete(around(own[side], 2), 2, axis=-1), axis=-1)
-            agreement[side] = (expected * others).sum(axis=1)
-    return Evidence(rise, lasting, support, agreement)
+            beside = np.pad(side, 2, "reflect")[np.arange(len(side))[:, None] + np.array([0, 1, 3, 4])]
+            agreement[side] = (expected * np.median(own[beside], axis=1)).sum(axis=1)
+    return Evidence(swing, rise, lasting, support, agreement)
 
 
-def around(values: np.ndarray, reach: int) -> np.ndarray:
-    """Each row with so many neighbours on either side, along a new last axis; NaN beyond the ends."""
-    padded = np.pad(values.astype(float), [(reach, reach)] + [(0, 0)] * (values.ndim - 1), constant_values=np.nan)
-    return np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=0)
-
-
-def between_neighbours(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """What the neighbours on either side give for each value. The two ends keep their own."""
-    share = (offsets[1:-1] - offsets[:-2] + 1e-9) / (offsets[2:] - offsets[:-2] + 2e-9)
-    return np.r_[values[:1], values[:-2] + share * (values[2:] - values[:-2]), values[1:][-1:]]
+def rise_at(gather: Prepared, picks: np.ndarray, after: float, before: float) -> np.ndarray:
+    """The logarithm of the mean square in some periods after each pick, over that in some before it."""
+    lag = (np.arange(gather.traces.shape[1]) - picks[:, None]) / PERIOD
+    energy = gather.traces**2 + 1e-10
+    coming, past = (lag >= 0) & (lag < after), (lag < 0) & (lag >= -before) & gather.recorded
+    # A pick at the very start of its record has only the trace's noise to stand against.
+    quiet = ((energy * past).sum(axis=1) + gather.noise + 1e-10) / (past.sum(axis=1) + 1)
+    return np.log(((energy * coming).sum(axis=1) + 1e-10) / (coming.sum(axis=1) + 1e-9) / quiet)
 
 
 def _early_part(traces: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -62,14 +62,29 @@ def exact_onsets(gather: Prepared, picks: np.ndarray, signs: np.ndarray, wavelet
     """Move each pick towards the start of its own first swing, as far as that stands clear of the noise."""
     found = picks.astype(float)
     windows = shapes(gather.traces, found)[:, HALF - PERIOD : HALF + PERIOD] * (signs * wavelet.sign)[:, None]
-    for row, values in enumerate(windows):
+    for row, (values, noise) in enumerate(zip(windows, windows[:, : PERIOD - 4].var(axis=1), strict=True)):
         ahead = values[PERIOD + 1 :]
-        tops = np.flatnonzero((np.diff(ahead) < 0) & (ahead[:-1] > values[PERIOD - 2]))
+        tops = np.flatnonzero((ahead[1:] < ahead[:-1]) & (ahead[:-1] > values[PERIOD - 2]))
         peak = foot = PERIOD + 1 + int(tops[0]) if len(tops) else len(values) - 1
         while foot > max(peak - 2.2 * wavelet.rise, 0) and values[foot - 1] < values[foot]:
             foot -= 1
-        swing = values - values[max(foot - PERIOD // 4, 0) : foot + 1].mean().clip(values[foot])
+        swing = values - max(values[max(foot - PERIOD // 4, 0) : foot + 1].mean(), values[foot])
         if swing[peak] > 0:
-            trust = swing[peak] ** 2 / (swing[peak] ** 2 + OWN_FLANK**2 * values[: PERIOD - 4].var())
-            found[row] += trust * np.clip(flank_start(swing, peak) - PERIOD, -PERIOD / 4, PERIOD / 4)
+            trust = swing[peak] ** 2 / (swing[peak] ** 2 + OWN_FLANK**2 * noise)
+            found[row] += trust * min(max(flank_start(swing, peak) - PERIOD, -PERIOD / 4), PERIOD / 4)
     return found
+
+
+def forerunners(gather: Prepared, onsets: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """For how many samples before its onset each trace has been on its way already, in the sense of ``signs``.
+
+    Just beyond a crossover, the weak head wave is no more than such a ramp before the strong direct wave.
+    """
+    span = 3 * PERIOD // 4
+    windows = sampled(gather.traces, onsets[:, None] + np.arange(-2 * span, PERIOD // 2)) * signs[:, None]
+    windows -= windows[:, span // 2 : span].mean(axis=1, keepdims=True)
+    noise = np.sqrt(np.maximum(np.mean(windows[:, :span] ** 2, axis=1), gather.noise / 4))
+    swing = abs(windows[:, 2 * span :]).max(axis=1)
+    level = np.maximum(ABOVE_NOISE * noise, OF_SWING * swing)[:, None]
+    ramp = windows[:, 2 * span : span : -1]
+    return np.cumprod(ramp > level / 3, axis=1).sum(axis=1) * (ramp[:, 0] > level[:, 0])

@@ -1,13 +1,15 @@
-"""The two scales of a survey, from its records: the period of the first arrival, and how late that can come."""
+"""What a few shots say of a survey: the period of the first arrival, how late that can come, and its sign."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from jaxtomo.picking.cleaning import prepared
+from jaxtomo.picking.following import Hints, Spread, attempts
 from jaxtomo.picking.gathers import PERIOD, Axis, Gather, branches, sampled
 from jaxtomo.picking.paths import outward_path
 from jaxtomo.picking.scores import energy_rise, onset_scores
+from jaxtomo.picking.wavelets import plain_wavelet
 
 #: In m/s. A first arrival is not sought later than this speed would bring it.
 SLOWEST = 80.0
@@ -18,7 +20,7 @@ MOST_PERIODS = 200
 
 def survey_axis(gathers: Sequence[Gather], longest: float) -> Axis:
     """Start from the spectrum of whole records, which ground roll rules, and then measure behind rough picks."""
-    chosen = np.unique(np.linspace(0, len(gathers) - 1, SAMPLE).round().astype(int)).tolist()
+    chosen = _sample(gathers)
     period = _typical([_record_periods(gathers[k]) for k in chosen], gathers[0].interval * PERIOD)
     latest = min(max(gathers[k].end for k in chosen), longest / SLOWEST + 10 * period)
     reach = latest
@@ -33,6 +35,20 @@ def survey_axis(gathers: Sequence[Gather], longest: float) -> Axis:
             expected = np.median(times[far] * longest / np.maximum(offsets[far], 1e-3))
             reach = min(latest, 1.3 * max(expected, np.quantile(times, 0.95)) + 3 * period)
     return Axis(period, min(reach, MOST_PERIODS * period))
+
+
+def first_motion(gathers: Sequence[Gather], axis: Axis) -> float:
+    """The sign with which most shots begin: that in which a plain wavelet finds the better paths."""
+    lean = 0.0
+    for gather in (gathers[k] for k in _sample(gathers)):
+        if (spread := Spread.of(gather, axis)).sides:
+            attempt = attempts(spread, np.full(len(gather.traces), np.nan), Hints(plain_wavelet(1.0)))
+            lean += attempt(1).merit - attempt(-1).merit
+    return 1.0 if lean >= 0 else -1.0
+
+
+def _sample(gathers: Sequence[Gather]) -> list[int]:
+    return np.unique(np.linspace(0, len(gathers) - 1, SAMPLE).round().astype(int)).tolist()
 
 
 def _typical(periods: Sequence[np.ndarray], otherwise: float) -> float:

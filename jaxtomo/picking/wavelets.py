@@ -11,7 +11,7 @@ FLOOR = 0.002
 #: The samples of a stack on either side of its picks.
 HALF = 2 * PERIOD
 #: A swing belongs to the arrival if it has this share of the next one's size, and stands clear of the stack's noise.
-PRECURSOR, CLEAR = 0.15, 4.0
+PRECURSOR, CLEAR = 0.2, 4.0
 
 
 class Wavelet(NamedTuple):
@@ -28,6 +28,11 @@ class Wavelet(NamedTuple):
     def at(self, samples: np.ndarray) -> np.ndarray:
         """Its values at some times after the onset."""
         return np.interp(HALF + self.start + samples, np.arange(len(self.stack)), self.stack)
+
+
+def plain_wavelet(sign: float) -> Wavelet:
+    """A sine that starts from rest, for a survey whose own wavelet is not yet known."""
+    return Wavelet(sign * np.sin(2 * np.pi * np.arange(-HALF, HALF).clip(0) / (PERIOD + 1)), 0.0, PERIOD / 4, sign, 0.0)
 
 
 class Stack:
@@ -49,8 +54,16 @@ class Stack:
         peak = _first_peak(stack, error)
         sign = 1.0 if stack[peak] >= 0 else -1.0
         start = flank_start(sign * stack, peak)
-        toe = max(start - _crossing(sign * stack, peak, 0.03), 0.0)
-        return Wavelet(stack, start - HALF, peak - start, sign, min(toe, PERIOD / 4))
+        return Wavelet(stack, start - HALF, peak - start, sign, _toe(sign * stack, start, peak))
+
+
+def _toe(values: np.ndarray, start: float, peak: int) -> float:
+    """From a hundredth of the first peak to the onset, unless that is only a drift which comes before both."""
+    k = np.arange(len(values))
+    rest = (k > start - 0.9 * PERIOD) & (k < start - 0.3 * PERIOD)
+    level = values - np.polyval(np.polyfit(k[rest], values[rest], 1), k) if rest.sum() > 2 else values
+    low, high = (start - max(_crossing(each, peak, share) for each in (values, level)) for share in (0.01, 0.03))
+    return float(np.clip(min(low, 2 * high), 0, PERIOD / 4))
 
 
 def shapes(traces: np.ndarray, at: np.ndarray) -> np.ndarray:

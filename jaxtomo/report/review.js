@@ -40,7 +40,7 @@ function pickNear(trace, t) {
 
 function movePick(trace, old, t) {
   const err = survey.single ? Math.min(old?.err ?? usualError, usualError) : old.err;
-  const moved = { ...old, t: Number(t.toFixed(6)), err, valid: 1, edited: 1 };
+  const moved = { ...old, t: Number(t.toPrecision(6)), err, valid: 1, edited: 1 };
   replacePicks(trace, [...picksOf(trace).filter(pick => pick !== old), moved]);
   return moved;
 }

@@ -1,6 +1,8 @@
 """What a run tells its user. It all goes to the logger ``jaxtomo``, which the command line prints."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 LOGGER = logging.getLogger("jaxtomo")
 
@@ -19,3 +21,17 @@ class Notes:
     def __call__(self, text: str) -> None:
         self.lines.append(text)
         say(text)
+
+
+@contextmanager
+def silence() -> Iterator[None]:
+    """Within this, nothing is said."""
+
+    def nothing(_: logging.LogRecord) -> bool:
+        return False
+
+    LOGGER.addFilter(nothing)
+    try:
+        yield
+    finally:
+        LOGGER.removeFilter(nothing)
