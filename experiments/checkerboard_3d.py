@@ -37,9 +37,7 @@ def picks() -> np.ndarray:
 def main(folder: Path, options: list[str]) -> None:
     if not (path := folder / "checkerboard.csv").exists():
         np.savetxt(path, picks(), "%.9g", ",", header="sz,sy,sx,rz,ry,rx,t", comments="")
-    seconds, memory = common.jaxtomo(
-        "invert", path, "--out", folder / "run", "--overwrite", f"--set=data.error={NOISE}", *options
-    )
+    seconds, memory = common.jaxtomo("invert", path, "--out", folder / "run", "--overwrite", *options)
     run = jt.load_run(folder / "run")
     nodes, start = run.grid.nodes(), run.config["start"]
     truth, models = true(nodes), (start["velocity"] + start["gradient"] * nodes[..., 0], run.medium)

@@ -155,7 +155,7 @@ class Regularization(Section):
     kind: Literal["shaping", "tikhonov", "curvature", "laplacian"] | None = None
     weight: Weight | None = None
     damping: Weight | None = None
-    rule: Literal["evidence", "discrepancy"] | None = None
+    rule: Literal["evidence", "validation", "discrepancy"] | None = None
 
 
 class Optimizer(Section):

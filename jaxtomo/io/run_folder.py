@@ -33,6 +33,7 @@ OUTPUTS = (
     PICKS,
     "picks.html",
     "refractors.csv",
+    "events.csv",
     "rays.vtk",
     "true_model.npz",
     "image.npz",

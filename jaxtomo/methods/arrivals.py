@@ -18,7 +18,8 @@ from jaxtomo.methods.arrival_picks import Picks
 from jaxtomo.methods.base import Held, Method, Outcome
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.first_break.objective import FirstBreaks, HeldRays
-from jaxtomo.methods.held_rays import ITERATIONS, Retracing, Tracer, ray_lengths
+from jaxtomo.methods.held_rays import Tracer, ray_lengths
+from jaxtomo.methods.retracing import ITERATIONS, Retracing
 from jaxtomo.methods.schedule import CLOSEST, FitToError, Stage
 from jaxtomo.methods.setting import (
     choose_penalty,
@@ -51,17 +52,28 @@ class Arrivals(Method):
 
     @classmethod
     def gathered(
-        cls, table: Table, choices: Choices, start: Model, picks: Picks, error: np.ndarray, gather: Callable[..., Any]
+        cls,
+        table: Table,
+        choices: Choices,
+        start: Model,
+        picks: Picks,
+        error: np.ndarray,
+        gather: Callable[..., Any],
+        **own: Any,
     ) -> Self:
-        """The end of a set-up. ``gather(sources, receivers, times, error)`` makes the objective's pytree."""
+        """The end of a set-up. ``gather(sources, receivers, times, error)`` makes the objective's pytree.
+
+        ``own`` are the fields of a subclass.
+        """
         near = picks.near()
         predicted = gather(*(column[near] for column in picks[:3]), 1.0)
         observed, holds = gather(*picks.usable(), error), cls.volumes and choices.config.optimizer.hold_rays
-        choices.fill("optimizer", iterations=ITERATIONS if holds else 300, loss="huber", precondition=False)
+        choices.fill("optimizer", iterations=ITERATIONS if holds else 300, loss="huber", precondition=bool(holds))
         choose_penalty(choices, "tikhonov")
-        schedule = (Retracing if holds else FitToError).of(len(error), choices.config)
+        retraces = holds or choices.config.regularization.rule == "validation"
+        schedule = (Retracing if retraces else FitToError).of(len(error), choices.config)
         tracer = Tracer(choices.config.grid.order or 2) if holds else None
-        return cls(choices.config, table, start, schedule, picks, error, observed, predicted, near, tracer)
+        return cls(choices.config, table, start, schedule, picks, error, observed, predicted, near, tracer, **own)
 
     def first(self) -> Held:
         return Held(data=self.observed)
@@ -111,11 +123,11 @@ class Arrivals(Method):
     def rows(self, data: Any) -> np.ndarray:
         return np.flatnonzero(self.picks.used)
 
-    def judged(self, model: Model, predicted: np.ndarray) -> Outcome:
+    def judged(self, model: Model, predicted: np.ndarray, coverage: np.ndarray | None = None) -> Outcome:
         """How well the times of all rows fit, with no figures yet."""
         residual = (self.picks.times - predicted)[self.picks.used]
         rms, chi = np.sqrt(np.mean(residual**2)), np.sqrt(np.mean((residual / self.error) ** 2))
-        coverage = self.coverage(model)
+        coverage = self.coverage(model) if coverage is None else coverage
         fit = "underfitted" if chi > UNDERFITTED else "overfitted" if chi < OVERFITTED else "fitted"
         fit = "within the error from the start" if fit == "overfitted" and self._start_fits() else fit
         findings = [f"RMS residual {duration(rms)}, {chi:.2f} times the pick error: {_VERDICTS[fit]}"]

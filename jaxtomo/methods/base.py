@@ -38,6 +38,11 @@ class Outcome:
     far: bool = False
 
 
+def hidden_rows(config: Config, rows: np.ndarray) -> np.ndarray:
+    """Which of these rows ``trust.hidden`` hides."""
+    return np.random.default_rng(config.trust.seed or 0).random(rows.max() + 1)[rows] < (config.trust.hidden or 0)
+
+
 class Held(NamedTuple):
     """What a method carries from stage to stage, and so what a checkpoint stores of it. All are pytrees of arrays."""
 
@@ -117,8 +122,7 @@ class Method(ABC):
 
     def hidden(self, rows: np.ndarray) -> np.ndarray:
         """Which of these rows of its data ``trust.hidden`` keeps out of the inversion, if it is the first method."""
-        keys = self.config.trust
-        return np.random.default_rng(keys.seed or 0).random(rows.max() + 1)[rows] < (keys.hidden or 0)
+        return hidden_rows(self.config, rows)
 
     def shown(self, model: Model) -> Model:
         """The part of a model that the user gets."""

@@ -1,24 +1,18 @@
 """Inversion with held rays: each stage solves for the times once, finds the rays, and iterates along them."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
-from jaxtomo.config.keys import Config
 from jaxtomo.eikonal.descent import Descent, descend
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.first_break.objective import FirstBreaks, HeldRays
-from jaxtomo.methods.schedule import OUT_OF_ITERATIONS, SETTLED, Done, FitToError, Stage
 from jaxtomo.model.medium import Model, values_at
 
 # A ray has a step for so many cells of the grid's longest side, within limits, and fewer if all would be too many.
 CELLS_PER_STEP, STEPS, MOST_POINTS = 1.5, (12, 64), 2**25
-#: The iterations of a stage, and of a whole run.
-STAGE_ITERATIONS, ITERATIONS = 50, 1000
-# The stages after the search for the weight, and those of a weight that is given.
-SETTLING, WITH_HELD_WEIGHT = 2, 6
 
 
 class Tracer:
@@ -68,28 +62,3 @@ def paths_of(model: Model, points: np.ndarray, sources: np.ndarray, receivers: n
     backwards = np.sum((paths[:, -1] - paths[:, 0]) * (receivers - sources), axis=1) < 0
     paths[backwards] = paths[backwards, ::-1]
     return np.concatenate([sources[:, None], paths, receivers[:, None]], axis=1)
-
-
-class Retracing(NamedTuple):
-    """The search of ``FitToError``, and then stages at its last weight, in which the rays come to rest."""
-
-    search: FitToError
-
-    @classmethod
-    def of(cls, picks: int, config: Config) -> "Retracing":
-        """For a config whose keys are chosen."""
-        return cls(FitToError.of(picks, config, STAGE_ITERATIONS))
-
-    def next(self, start: float, done: list[Done]) -> Stage | str:
-        search, left = self.search, self.search.iterations - sum(stage.iterations for stage in done)
-        if search.weight is not None:
-            return self._again(search.next(start, []), left) if len(done) < WITH_HELD_WEIGHT else SETTLED
-        for count in range(len(done) + 1):
-            if isinstance(reason := search.next(start, done[:count]), str):
-                return self._again(done[-1].stage, left) if count and len(done) < count + SETTLING else reason
-        return reason
-
-    def _again(self, stage: Stage | str, left: int) -> Stage | str:
-        if left <= 0 or isinstance(stage, str):
-            return OUT_OF_ITERATIONS
-        return stage._replace(iterations=min(left, self.search.stage_iterations))

@@ -12,20 +12,24 @@ RANGES, DEPTHS = 40, 200
 BETTER, NEGLIGIBLE = 0.6, 0.01
 # The rock's velocity grows by at least this share over the longest offset, so that rays enter it.
 LEAST_GROWTH = 0.3
+# At most this share of the cover is uniform. A sharper start would hold the rays to its own refractor.
+SHARPEST = 0.4
 
 
 class Cover(NamedTuple):
-    """Velocity that is linear in depth from the ground down to the rock, and again within that."""
+    """Velocity that is uniform under the ground, then rises to that of the rock, and is linear in depth within that."""
 
     at_ground: float
     at_rock: float
+    #: The depths at which the rise begins and ends.
+    uniform: float
     thickness: float
     gradient: float
 
     def velocity(self, depth: np.ndarray) -> np.ndarray:
         """At depths under the ground."""
         within = self.gradient * np.maximum(depth - self.thickness, 0)
-        return np.interp(depth, (0, self.thickness), (self.at_ground, self.at_rock)) + within
+        return np.interp(depth, (self.uniform, self.thickness), (self.at_ground, self.at_rock)) + within
 
     def arrivals(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The times of the earliest head waves along any depth, and those depths."""
@@ -51,16 +55,22 @@ def fit_cover(distance: np.ndarray, times: np.ndarray, linear: Gradient) -> Cove
     weights = np.sqrt([rows.mean() for rows in groups])
 
     def cover(logs: np.ndarray) -> Cover:
-        at_ground, rise, thickness, growth = np.exp(logs)
-        return Cover(at_ground, at_ground * rise, thickness * longest, at_ground * rise * growth / longest)
+        at_ground, rise, share, thickness, growth = np.exp(logs)
+        return Cover(
+            at_ground,
+            at_ground * rise,
+            share * thickness * longest,
+            thickness * longest,
+            at_ground * rise * growth / longest,
+        )
 
     def misfit(earth: Cover) -> np.ndarray:
         return weights * np.log(earth.arrivals(offsets)[0] / (slownesses * offsets))
 
     slowest = np.log(1 / slownesses.max())
-    bounds = [slowest - 1, 0, np.log(0.015), np.log(LEAST_GROWTH)], [slowest + 1, 4, np.log(0.3), np.log(30)]
-    guesses = ([slowest, 1, np.log(thickness), 0] for thickness in (0.03, 0.1))
+    bounds = [slowest - 1, 0, *np.log([0.02, 0.015, LEAST_GROWTH])], [slowest + 1, 4, *np.log([SHARPEST, 0.3, 30])]
+    guesses = ([slowest, 1, -1.5, np.log(thickness), 0] for thickness in (0.03, 0.1))
     fits = [least_squares(lambda logs: misfit(cover(logs)), guess, bounds=bounds, diff_step=1e-3) for guess in guesses]
     best = cover(min(fits, key=lambda fit: fit.cost).x)
-    plain = np.linalg.norm(misfit(Cover(linear.velocity, linear.velocity, 0.0, linear.gradient)))
+    plain = np.linalg.norm(misfit(Cover(linear.velocity, linear.velocity, 0.0, 0.0, linear.gradient)))
     return best if plain > NEGLIGIBLE and np.linalg.norm(misfit(best)) < BETTER * plain else None

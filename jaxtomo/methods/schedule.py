@@ -25,6 +25,8 @@ class Stage(NamedTuple):
     number: int = 0
     #: What a method's own schedule tells it to begin the stage with.
     task: Any = None
+    #: Whether it holds some of the first method's picks back, to be judged by them.
+    validates: bool = False
 
 
 class Done(NamedTuple):
@@ -34,6 +36,10 @@ class Done(NamedTuple):
     misfit: float
     iterations: int
     reason: str
+    #: The share by which the cost fell.
+    fall: float = 0.0
+    #: The misfit of the picks that it held back.
+    validation: float = 0.0
 
 
 class Schedule(Protocol):

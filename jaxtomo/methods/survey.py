@@ -10,6 +10,8 @@ from jaxtomo.model.points import labels_of
 STEEPEST_GROUND = 2.0
 # Among so many nearest positions, two lie on opposite sides if the cosine of their angle is under minus this.
 NEIGHBOURS, OPPOSITE = 8, 0.6
+# Swapped picks tell their error from the delays if each shot has so many.
+FEWEST_PARTNERS = 6
 
 
 def ground_points(sensors: np.ndarray) -> np.ndarray:
@@ -68,7 +70,24 @@ def sensor_spacing(sensors: np.ndarray) -> float:
 def estimate_error(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> float:
     """The scatter of picks in shot or in receiver gathers, whichever is less, and at least 0.2 % of the median time."""
     scatter = min(_scatter(sources, receivers, times), _scatter(receivers, sources, times))
+    if sources.shape[1] == 3:  # picks that were smoothed along their gathers scatter little, but still disagree
+        scatter = max(scatter, _reciprocal_error(sources, receivers, times))
     return max(scatter, 0.002 * float(np.median(times))) if np.isfinite(scatter) else 0.02 * float(np.median(times))
+
+
+def _reciprocal_error(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> float:
+    """The error that picks with their ends swapped show, beyond what a delay of each shot explains; or zero."""
+    ends = labels_of(np.concatenate([sources, receivers])).reshape(2, -1)
+    pairs, swapped = (first * 2 * len(times) + second for first, second in (ends, ends[::-1]))
+    _, there, back = np.intersect1d(pairs, swapped, return_indices=True)
+    # Each pair is here both ways round.
+    shots, others, apart = ends[0, there], ends[0, back], times[there] - times[back]
+    if len(there) < FEWEST_PARTNERS * max(len(np.unique(shots)), 2):
+        return 0.0
+    for _ in range(20):
+        delays = np.bincount(shots, apart) / np.maximum(np.bincount(shots), 1) / 2
+        apart = apart - delays[shots] + delays[others]
+    return float(np.quantile(abs(apart), 0.8)) / 1.28 / 2**0.5
 
 
 def _scatter(sources: np.ndarray, receivers: np.ndarray, times: np.ndarray) -> float:

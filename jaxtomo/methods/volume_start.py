@@ -65,9 +65,10 @@ def _start_with(cover: Cover, choices: Choices) -> None:
     """Unless the config has a start. A linear one would be far too fast at depth, and draw the rays down there."""
     if choices.config.start.model_dump(include={"model", "layers", "velocity", "gradient"}, exclude_none=True):
         return
-    at_ground, at_rock, thickness, gradient = (tidy(value, 3) for value in cover)
-    upper = Layer(depth=0.0, velocity=at_ground, gradient=tidy((at_rock - at_ground) / thickness, 3))
-    choices.fill("start", layers=[upper, Layer(depth=thickness, velocity=at_rock, gradient=gradient)])
+    at_ground, at_rock, uniform, thickness, gradient = (tidy(value, 3) for value in cover)
+    rise = tidy((at_rock - at_ground) / (thickness - uniform), 3)
+    rows = (0.0, at_ground, 0.0), (uniform, at_ground, rise), (thickness, at_rock, gradient)
+    choices.fill("start", layers=[Layer(depth=top, velocity=speed, gradient=slope) for top, speed, slope in rows])
 
 
 def _ground(table: Table, picks: Picks, sensors: np.ndarray, choices: Choices, events: bool) -> np.ndarray:
@@ -108,10 +109,10 @@ def _spacing(picks: Picks, extent: np.ndarray, flat: bool) -> tuple[float, float
     return dx / ratio, dx
 
 
-def choose_scales(choices: Choices, grid: Grid) -> None:
-    """From the whole volume down to one cell; and thin layers, which the ground often has."""
+def choose_scales(choices: Choices, grid: Grid, share: float = 1.0) -> None:
+    """From the whole volume down to one cell; and level layers. The gains are a ``share`` of the usual."""
     depth, length, (dz, *_, dx) = grid.extent[0], max(grid.extent[1:]), grid.spacing
     widths = [*np.geomspace((depth / 4, min(depth, length / 4)), (dz, dx), 4), (1.5 * dz, length)]
     given = choices.config.model.scales
-    gains = [0.3] * len(given) if given else [0.3, 0.3, 0.15, 0.1, 0.5]
-    choices.fill("model", scales=[[tidy(z), tidy(x)] for z, x in widths], gains=gains)
+    gains = [0.3] * len(given) if given else [0.3, 0.3, 0.15, 0.05, 0.3]
+    choices.fill("model", scales=[[tidy(z), tidy(x)] for z, x in widths], gains=[tidy(share * gain) for gain in gains])

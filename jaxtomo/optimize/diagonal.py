@@ -14,8 +14,9 @@ def sensitivity(probe: Callable[[int], Sequence[np.ndarray]]) -> list[np.ndarray
 
 
 def _blur(field: np.ndarray) -> np.ndarray:
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(field, ((1, 1), (2, 2)), mode="edge"), (3, 5))
-    return windows.mean(axis=(2, 3))
+    reach = np.array((1, 2) if field.ndim == 2 else (1, 1, 1))
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(field, np.c_[reach, reach], mode="edge"), 2 * reach + 1)
+    return windows.mean(axis=tuple(range(-field.ndim, 0)))
 
 
 def step_sizes(diagonal: Sequence[np.ndarray], damping: float) -> list[np.ndarray]:

@@ -109,7 +109,9 @@ class Inversion:
                 point, progress = self._limited(point), None
                 if len(result.history) > 1:  # the history ends where the shortened step does
                     self.rows[-1] = [*self.rows[-1][:3], point.cost, self.rows[-1][4], *point.misfit.tolist()]
-                self.done.append(Done(stage, float(point.misfit[0]), len(result.history) - 1, result.reason))
+                fall = 1 - result.history[-1] / (result.history[0] or 1.0)
+                ending = float(point.misfit[0]), len(result.history) - 1, result.reason
+                self.done.append(Done(stage, *ending, fall, self._validation(point) if stage.validates else 0.0))
                 LOGGER.info(
                     f"  {stage.label}: misfit {point.misfit[0]:.3g} after {self.done[-1].iterations} iterations"
                 )
@@ -118,6 +120,10 @@ class Inversion:
     def _next(self) -> Stage | str:
         stage = self.main.schedule.next(self.rows[0][5], self.done)
         return stage if isinstance(stage, str) else stage._replace(number=len(self.done) + 1)
+
+    def _validation(self, point: Point) -> float:
+        """The misfit of the picks that a stage held back."""
+        return float(self.driver.evaluate(point.params, self.objective.validating(point.data)).misfit[1])
 
     def _limited(self, point: Point) -> Point:
         """A stage's step, shortened to the config's limits."""

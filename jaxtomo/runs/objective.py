@@ -11,6 +11,7 @@ from jax import Array
 from jaxtomo.errors import InputError
 from jaxtomo.methods.base import Held
 from jaxtomo.methods.compiled import remembered
+from jaxtomo.methods.retracing import Retracing, held_back
 from jaxtomo.methods.schedule import Stage
 from jaxtomo.methods.spaces import medium_in
 from jaxtomo.optimize.diagonal import sensitivity, step_sizes, whitening
@@ -161,13 +162,21 @@ class Objective:
             np.int32(0),
         )
         params = coefficients, [own.unknowns for own in held]
-        inputs = inputs if self.config.trust.hidden is None else self._hiding(params, inputs)
+        if self.config.trust.hidden is not None or isinstance(self.methods[0].schedule, Retracing):
+            inputs = self._hiding(params, inputs, stage)
         return params, inputs, Standing(space, coefficients, held)
 
-    def _hiding(self, params: Any, inputs: Inputs) -> Inputs:
+    def _hiding(self, params: Any, inputs: Inputs, stage: Stage) -> Inputs:
         if (rows := self.methods[0].rows(inputs.data[0])) is None:
             rows = np.arange(len(self.values(params, inputs)[0]))
-        return inputs._replace(kept=[1.0 - self.methods[0].hidden(rows), *inputs.kept[1:]])
+        left_out = self.methods[0].hidden(rows) | (held_back(len(rows)) & stage.validates)
+        return inputs._replace(kept=[1.0 - left_out, *inputs.kept[1:]])
+
+    def validating(self, inputs: Inputs) -> Inputs:
+        """The inputs of a stage that validates, with only those picks of the first method that it held back."""
+        rows = self.methods[0].rows(inputs.data[0])
+        assert rows is not None
+        return inputs._replace(kept=[1.0 * (held_back(len(rows)) & ~self.methods[0].hidden(rows)), *inputs.kept[1:]])
 
     def scaled(self, params: Any, inputs: Inputs, evaluate: Callable[[Any, Inputs], Point]) -> tuple[Any, Inputs]:
         """With each coefficient scaled by how strongly the data feel it."""

@@ -1,5 +1,7 @@
 """The keys of diffraction tomography."""
 
+from typing import Literal
+
 from jaxtomo.config.keys import MethodSection, Positive
 
 
@@ -8,7 +10,8 @@ class DiffractionKeys(MethodSection):
 
     relocate: bool | None = None
     position_error: Positive | None = None
+    origin_times: bool | Literal["auto"] | None = None
 
 
 SECTIONS = (DiffractionKeys,)
-READS = ("diffraction", "data.error", "grid.order")
+READS = ("diffraction", "data.error", "grid.order", "optimizer.hold_rays")

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -11,38 +11,48 @@ from jaxtomo.config.choices import Choices, Say
 from jaxtomo.config.keys import Config, Synthetic
 from jaxtomo.errors import InputError
 from jaxtomo.io.table import Table
-from jaxtomo.methods.arrival_picks import COLUMNS, Picks, checked_picks, choose_errors
+from jaxtomo.methods.arrival_picks import COLUMNS, checked_picks, choose_errors
 from jaxtomo.methods.arrivals import Arrivals, synthetic_times
 from jaxtomo.methods.base import Held, Outcome
 from jaxtomo.methods.diffraction import figures, objective
 from jaxtomo.methods.diffraction.config import DiffractionKeys
+from jaxtomo.methods.diffraction.located import Located
+from jaxtomo.methods.diffraction.start import starting_section
 from jaxtomo.methods.first_break.objective import FirstBreaks
 from jaxtomo.methods.schedule import Stage
-from jaxtomo.methods.setting import choose_grid, choose_start, given_start, tidy
-from jaxtomo.methods.survey import diffraction_error, ground_points
+from jaxtomo.methods.setting import tidy
+from jaxtomo.methods.survey import diffraction_error
 from jaxtomo.methods.synthetic import spread
 from jaxtomo.model.anisotropy import speed
 from jaxtomo.model.medium import Model
-from jaxtomo.model.surface import through
-
-MOST_NODES = 12_000
+from jaxtomo.model.points import labels_of
 
 
 class Diffraction(Arrivals):
-    """Times from buried sources, in a TI medium. To ``relocate`` them, their shifts are the unknowns."""
+    """Times from buried sources, in a TI medium. To ``relocate`` them, their shifts are the unknowns.
+
+    In 3-D, and with unknown origin times, the medium is isotropic and the set-up gives a ``Located``.
+    """
+
+    volumes = True
 
     @classmethod
-    def set_up(cls, table: Table, choices: Choices, start: Model | None = None) -> Self:
-        parameters = choices.fill("model", parameters=["vnmo", "vhor"]).parameters
+    def set_up(cls, table: Table, choices: Choices, start: Model | None = None) -> Any:
         keys, given = choices.fill("diffraction", relocate=False), choices.config.start
-        if (start or given.model or given.layers or given.velocity) is None and "vp0" not in parameters:
-            raise InputError("start.model: diffraction holds vp0 fixed, so it needs a model, or start.velocity")
         if keys.position_error is not None and not keys.relocate:
             raise InputError("diffraction.position_error: applies only with diffraction.relocate=true")
+        if table.ndim == 3 or keys.origin_times:
+            choices.fill("diffraction", origin_times="auto")
+            return Located.set_up(table, choices, start)
+        if choices.config.optimizer.hold_rays:
+            raise InputError("optimizer.hold_rays: goes with diffraction only in 3-D, or with diffraction.origin_times")
+        parameters = choices.fill("model", parameters=["vnmo", "vhor"]).parameters
+        if (start or given.model or given.layers or given.velocity) is None and "vp0" not in parameters:
+            raise InputError("start.model: diffraction holds vp0 fixed, so it needs a model, or start.velocity")
         table.name_unread(COLUMNS, choices.say)
         picks = checked_picks(table, choices.config, choices.say)
         error = choose_errors(table, picks, choices, diffraction_error)
-        start = start or _starting_model(table, picks, choices)
+        start = start or starting_section(table, picks, choices)
         depth = start.grid.extent[0]
         scales = choices.fill("model", scales=[[tidy(depth / n), tidy(2 * depth / n)] for n in (3, 8, 20)]).scales
         choices.fill("model", gains=[0.1] * len(scales))
@@ -107,34 +117,14 @@ class Diffraction(Arrivals):
         keys = config.synthetic
         columns = synthetic_times(model, *_scattered(model, keys), keys)
         event = np.unique(columns["sx"], return_inverse=True)[1]
-        shifts = keys.mislocation * np.random.default_rng(keys.seed + 1).standard_normal((2, keys.shots))
-        for name, shift, axis in zip("zx", shifts, model.grid.axes, strict=True):
-            columns[f"{name}_true"] = columns[f"s{name}"]
-            columns[f"s{name}"] = (columns[f"s{name}"] + shift[event]).clip(axis[0], axis[-1])
+        grid, random = model.grid, np.random.default_rng(keys.seed + 1)
+        true = np.stack([columns[f"s{name}"] for name in grid.names], axis=-1)
+        given = true + keys.mislocation * random.standard_normal((grid.ndim, keys.shots)).T[event]
+        on_grid = grid.place(grid.locate(given).clip(0, np.array(grid.shape) - 1))
+        given = np.where(grid.holds(grid.locate(given))[:, None], given, on_grid)
+        for k, name in enumerate(grid.names):
+            columns[f"{name}_true"], columns[f"s{name}"] = true[:, k], given[:, k]
         return columns
-
-
-def _starting_model(table: Table, picks: Picks, choices: Choices) -> Model:
-    """On the extent of ``start.model`` and the picks. Only receivers say where the ground is."""
-    points, given = np.concatenate(picks.usable()[:2]), given_start(choices.config)
-    ground = ground_points(picks.usable()[1])
-    margin = 0.05 * np.ptp(points[:, 0])
-    corners = points + [[[0, -margin]], [[margin, margin]]] if given is None else given.grid.nodes()
-    ends = np.concatenate([points, corners.reshape(-1, 2)])
-    (top, left), (bottom, right) = ends.min(axis=0), ends.max(axis=0)
-    if given is not None and (ends.min(axis=0) < given.grid.origin)[0]:
-        raise InputError(f"{table.path}: has points above start.model's top, z = {given.grid.z[0]:g} (z is down)")
-    step = tidy(((bottom - top) * (right - left) / MOST_NODES) ** 0.5)
-    spacing = (step, step) if given is None else np.maximum(given.grid.spacing, step)
-    grid = choose_grid(choices, (top, bottom), (left, right), spacing)
-    surface = None
-    if given is not None and given.surface is not None:
-        surface = np.interp(grid.x, given.grid.x, given.surface)
-    elif choices.config.data.topography and np.ptp(ground[:, 0]) > 0 and ground[:, 0].max() < np.median(points[:, 0]):
-        surface = through(ground, grid.x).clip(grid.z[0], grid.z[-1])
-    sources, receivers, times = picks.usable()
-    velocity = float(np.median(np.linalg.norm(sources - receivers, axis=1) / times))
-    return choose_start(choices, grid, surface, velocity, 0.0)
 
 
 def _scattered(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
@@ -142,5 +132,5 @@ def _scattered(model: Model, keys: Synthetic) -> tuple[np.ndarray, np.ndarray]:
     grid, random = model.grid, np.random.default_rng(keys.seed)
     depths = keys.scatterer_depths or grid.z[0] + np.array([0.2, 0.95]) * grid.extent[0]
     shots, receivers = spread(model, keys)
-    which = np.unique(shots[:, 1], return_inverse=True)[1]
-    return np.stack([random.uniform(min(depths), max(depths), keys.shots)[which], shots[:, 1]], axis=-1), receivers
+    which = labels_of(shots[:, 1:])
+    return np.c_[random.uniform(min(depths), max(depths), keys.shots)[which], shots[:, 1:]], receivers

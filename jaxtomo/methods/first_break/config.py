@@ -20,7 +20,8 @@ def choose_rule(choices: Choices, start: Model) -> None:
     if config.format_version > 1:
         choices.fill("model", shot_delays="auto", refractors=0)
     if config.format_version > 1 or sharp:
-        choices.fill("regularization", rule="evidence" if obstacle is None or sharp else "discrepancy")
+        otherwise = "validation" if config.optimizer.hold_rays else "discrepancy"
+        choices.fill("regularization", rule="evidence" if obstacle is None or sharp else otherwise)
     if choices.config.regularization.rule == "evidence":
         if obstacle is not None:
             raise InputError(f"{'model.refractors' if sharp else 'regularization.rule'}: does not go with {obstacle}")

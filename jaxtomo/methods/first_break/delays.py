@@ -18,6 +18,9 @@ CURVATURE = 0.25
 # Residuals show delays if the shots' means scatter this many times more than the receivers', and than chance.
 STANDING_OUT = 2.0
 FEWEST_PAIRS = 6
+# In pick errors: the least size that is expected of delays on trial; and an RMS and a greatest delay that are small.
+ON_TRIAL, SMALL = 2.0, (0.7, 2.0)
+TRIAL_STAGES = 2
 # Two positions are one shot within this many metres.
 SAME_SHOT = 0.02
 
@@ -47,6 +50,20 @@ def with_delays(held: Held, delays: Any, size: float, noise: float, scaled: bool
     unknowns = delays / np.where(units > 0, units, np.inf)
     data = data._replace(units=units.astype(np.float32), size=np.float32(size), noise=np.float32(noise))
     return held._replace(unknowns=unknowns.astype(np.float32), data=data)
+
+
+def on_trial(held: Held, stage: int, error: float, optional: bool) -> Held:
+    """For held rays: delays from the first stage on. If ``optional``, they are dropped once they turn out small.
+
+    Residuals would not show them: the shots of a 3-D survey are often so far apart that the model can hide each delay.
+    """
+    found = seconds(held)
+    spread = float(np.sqrt(np.mean(found**2)))
+    if stage == 0 or (stage > 1 and held.data.size == 0):
+        return held
+    if optional and stage > TRIAL_STAGES and spread < SMALL[0] * error and abs(found).max() < SMALL[1] * error:
+        return with_delays(held, 0.0, 0.0, 1.0, True)
+    return with_delays(held, found, max(spread, ON_TRIAL * error), 1.0, True)
 
 
 def size_shown(residuals: np.ndarray, sources: np.ndarray, receivers: np.ndarray) -> float:

@@ -113,6 +113,8 @@ class FirstBreak(Arrivals):
             return super().refresh(medium, held, stage)
         data = held.data._replace(picks=self.corrected(held.data.picks, self.predicted, medium))
         held, wanted = held._replace(data=data), self.config.model.shot_delays
+        if wanted and self.tracer is not None:
+            return delays.on_trial(held, stage.number, float(np.median(self.error)), optional=wanted == "auto")
         if stage.task is not None or data.size > 0 or not wanted:
             return held
         error, scaled = float(np.median(self.error)), self.config.optimizer.name == "momentum"
