@@ -24,6 +24,7 @@ nav:
       - Three dimensions: three-dimensions.md
       - DSR tomography: dsr.md
       - Slope tomography: slope.md
+      - Picking slopes: slope-picking.md
       - Anisotropy and diffractions: anisotropy.md
       - Reflection tomography: reflection.md
       - Time to depth: time-to-depth.md

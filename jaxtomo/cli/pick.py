@@ -13,7 +13,7 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "--out", type=Path, required=True, metavar="TABLE", help="such as picks.csv; its edits are kept"
     )
-    parser.add_argument("--kind", default="first-breaks", help="first-breaks, which is the default")
+    parser.add_argument("--kind", default="first-breaks", help="first-breaks, which is the default, or slopes")
     parser.add_argument("--overwrite", action="store_true", help="drop the edited rows of that table too")
 
 

@@ -32,6 +32,7 @@ PATHS = (
     ("model", "sea_floor"),
     ("model", "structure"),
     ("model", "horizons"),
+    ("slope", "pattern"),
     ("synthetic", "file"),
     ("synthetic", "reflectors"),
     ("objective", "path"),

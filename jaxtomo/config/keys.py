@@ -142,7 +142,7 @@ class ModelKeys(Section):
     layering: Literal["factorized", "gridded-vp0", "gridded"] | None = None
     horizons: str | None = None
     boundaries: list[Count] | None = None
-    layer_gradients: bool | None = None
+    layer_gradients: bool | Literal["auto"] | None = None
     isotropic_layers: list[Count] | None = None
     fixed: list[Box] = []
     sea_floor: float | str | None = None

@@ -22,12 +22,22 @@ class Scan(NamedTuple):
     semblance: float
 
 
-def scan(gather: np.ndarray, step: float, offsets: np.ndarray, z0: float, wave: float, top: float, mute: float) -> Scan:
+def scan(
+    gather: np.ndarray,
+    step: float,
+    offsets: np.ndarray,
+    z0: float,
+    wave: float,
+    top: float,
+    mute: float,
+    waves: float = 6.0,
+) -> Scan:
     """The event near depth ``z0`` of a gather ``[z, offset]``, whose rows are ``step`` metres apart.
 
     ``wave`` is its vertical wavelength and ``top`` the depth of the sensors. Offsets in the ramp of the
     ``mute`` are not used, since it shifts their peaks. After the scan each offset is picked at its own peak
-    beside the best curve, since two coefficients cannot hold all moveout.
+    beside the best curve, since two coefficients cannot hold all moveout. The scan covers moveouts of up to so many
+    ``waves``.
     """
     z0, depths = z0 - top, np.full(len(offsets), np.nan)
     seen = abs(read(gather, np.linspace(0.85, 1.15, 16)[:, None] * z0 / step + top / step, np.arange(len(offsets))))
@@ -50,7 +60,7 @@ def scan(gather: np.ndarray, step: float, offsets: np.ndarray, z0: float, wave: 
         return trials[stack.argmax()], curves[stack.argmax()]
 
     # With the traces balanced, the stack's peak finds the same curve as semblance does, in the right polarity.
-    reach, fine = min(WIDEST * z0, 6 * wave), np.linspace(-1, 1, 5) * wave / 8
+    reach, fine = min(WIDEST * z0, waves * wave), np.linspace(-1, 1, 5) * wave / 8
     coarse, _ = best(2 * fine[::2], np.arange(-reach, reach, wave / 4), np.linspace(-1, 1, 7) * min(wave, reach / 3))
     _, curve = best(coarse[0] + fine, coarse[1] + 2 * fine, coarse[2] + 2 * fine)
     along = read(traces, (top + curve + window) / step, np.arange(len(h)))

@@ -16,8 +16,8 @@ KINDS = {
     name: kind
     for kind, names in {
         "length": "sx sy sz rx ry rz x y z offset rnip depth elev selev relev s_east s_north r_east r_north",
-        "time": "t err t0 tmin tmax t_given",
-        "slope": "ps pr p",
+        "time": "t err t0 tmin tmax t_given t_first",
+        "slope": "ps pr p ps_err pr_err",
         "curvature": "m",
         "velocity": "v v0 vp0",
         "gradient": "gradient",

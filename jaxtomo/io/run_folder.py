@@ -22,6 +22,8 @@ CHECKPOINT = "checkpoint.npz"
 GIVEN = ("given-data.csv", "given-data.sgt", "given-data.npz")
 #: The picks that a run made itself: on records, or in a true model.
 PICKS = "picks.csv"
+#: The thin layers that slope tomography takes from records.
+PATTERN = "pattern.npz"
 # Beside these, a run writes its figures and the tables of joined methods.
 OUTPUTS = (
     "summary.json",
@@ -32,6 +34,7 @@ OUTPUTS = (
     "report.html",
     PICKS,
     "picks.html",
+    PATTERN,
     "refractors.csv",
     "events.csv",
     "rays.vtk",

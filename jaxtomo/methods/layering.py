@@ -40,7 +40,7 @@ def layered(choices: Choices, plain: MediumSpace, horizons: Any) -> MediumSpace:
         [float(name in plain.names) for name in (*["vp0"] * 3, "epsilon", "delta")], (len(boundaries) + 1, 1)
     )
     free[np.array(keys.isotropic_layers or [], int) - 1, 3:] = 0
-    free[:, 1:3] *= keys.layer_gradients is not False
+    free[:, 1:3] *= _with_gradients(choices, boundaries, len(horizons))[:, None]
     gridded = {"factorized": (), "gridded-vp0": ("vp0",) * ("vp0" in plain.names)}.get(str(keys.layering), plain.names)
     detailed = choices.config.start.model is not None and keys.layering != "factorized"
     choices.say(
@@ -49,6 +49,17 @@ def layered(choices: Choices, plain: MediumSpace, horizons: Any) -> MediumSpace:
     space = LayeredSpace.of(replace(plain, names=gridded), horizons, [k - 1 for k in boundaries], free, detailed)
     space.values[np.array(keys.isotropic_layers or [], int) - 1, 3:] = 0
     return space
+
+
+def _with_gradients(choices: Choices, boundaries: list[int], horizons: int) -> np.ndarray:
+    """Whether each layer's gradients are inverted. The moveout of one reflector cannot tell them from the rest."""
+    asked = choices.config.model.layer_gradients
+    if asked != "auto":
+        return np.full(len(boundaries) + 1, asked is not False)
+    told = np.diff([0, *boundaries, horizons]) >= 2
+    layers = ", ".join(map(str, np.flatnonzero(told) + 1)) or "none"
+    choices.say(f"Gradients are inverted in the layers that have two reflectors or more: {layers}.")
+    return told
 
 
 def given_horizons(name: str, grid: Grid) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ from tqdm.auto import tqdm
 from jaxtomo.config.choices import Choices
 from jaxtomo.eikonal.batching import machine_memory
 from jaxtomo.errors import InputError
+from jaxtomo.imaging.flatness import Flatness
 from jaxtomo.imaging.kirchhoff import Kirchhoff, distinct_spacing, trace_steps
 from jaxtomo.imaging.redatuming import redatum
 from jaxtomo.methods.setting import tidy
@@ -21,6 +22,8 @@ from jaxtomo.model.medium import Model
 MOST_CLASSES = 24
 # Near a datum the aperture vanishes, so a slab's image begins this share of its thickness under it.
 OVERLAP = 0.4
+# Traces that are farther apart than this share of the shortest wavelength alias rays of 60 degrees.
+ALIASED = 0.58
 
 
 class Imaging(NamedTuple):
@@ -101,6 +104,25 @@ class Imaging(NamedTuple):
             slab = Grid((max(bottom - top, 2), grid.shape[1]), grid.spacing, (grid.z[top], grid.x[0]))
             slabs.append(self._replace(grid=slab).gathers(model, shots)[:, : bottom - top])
         return np.concatenate(slabs, axis=1)
+
+
+def choose_for_records(choices: Choices, model: Model, shots: Shots) -> None:
+    """A recorded survey is large, so it gets a narrow aperture, and is anti-aliased only if it must be."""
+    wavelength = np.quantile(speed(model.medium), 0.05) / shots.highest_frequency()
+    aliased = bool(max(trace_steps(shots.sources, shots.receivers)) > ALIASED * wavelength)
+    choices.fill("migration", aperture=tidy(0.55 * model.grid.extent[0]), angle=60.0, mute=3.0, antialias=aliased)
+
+
+def describe_flatness(found: Flatness) -> str:
+    """Whether gathers are flat, in a sentence. Events in no order at all are a quarter of a wavelength apart."""
+    if not found.wavelength:
+        return "The image gathers hold too few offsets to show whether they are flat."
+    share = found.moveout / found.wavelength
+    verdict = "flat" if share < 0.08 else "partly flat" if share < 0.16 else "not flat"
+    return (
+        f"The image gathers are {verdict}: near and far offsets lie {found.moveout:.2g} m apart (median), which is "
+        f"{100 * share:.0f} % of a wavelength, and their semblance is {found.semblance:.2f}."
+    )
 
 
 def moved_down(model: Model, shots: Shots, depth: float, station_spacing: float | None) -> Shots:

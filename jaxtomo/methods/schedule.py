@@ -128,6 +128,8 @@ class Passes(NamedTuple):
     passes: int
     iterations: int
     weight: float
+    #: Whether the picks' errors are taken to be the last stage's residuals, which scales the weight by its misfit.
+    rescale: bool = False
 
     def next(self, start: float, done: list[Done]) -> Stage | str:
         if self.iterations == 0:
@@ -140,15 +142,17 @@ class Passes(NamedTuple):
             return "all of reflection.migrations are done"
         share = (len(done) + 1) * self.iterations // self.passes - len(done) * self.iterations // self.passes
         scales = None if gridded or settled or len(done) >= self.passes // 2 else ()
-        return Stage(f"migration {len(done) + 1}", self.weight, share, scales, tolerance=TOLERANCE)
+        weight = self.weight * (max(done[-1].misfit, LEAST_SCATTER) if self.rescale and done else 1)
+        return Stage(f"migration {len(done) + 1}", weight, share, scales, tolerance=TOLERANCE)
 
 
 def robust_scatter(residuals: np.ndarray) -> np.ndarray:
     """The factor by which a stage rescales the errors: the scatter of most residuals, but no less than a tenth."""
-    return np.asarray(max(scatter(residuals), 0.1), np.float64)
+    return np.asarray(max(scatter(residuals), LEAST_SCATTER), np.float64)
 
 
 REPEATS = 4
+LEAST_SCATTER = 0.1
 INTERRUPTED = "it was interrupted"
 SETTLED = "the cost no longer falls"
 NOT_FINITE = "every step gave a cost that is not finite"

@@ -11,6 +11,8 @@ from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.errors import InputError
 from jaxtomo.imaging.filters import ricker
 from jaxtomo.imaging.kirchhoff import Kirchhoff
+from jaxtomo.io.on_map import project_line, shrinkage_warning
+from jaxtomo.io.records import Records
 from jaxtomo.io.segy import SeismicFile, ends_on
 from jaxtomo.io.segy_out import write_traces
 from jaxtomo.methods.setting import warn_of_keys
@@ -19,6 +21,8 @@ from jaxtomo.model.anisotropy import speed
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.line import Line
 from jaxtomo.model.medium import Model
+from jaxtomo.picking.slopes.first_arrivals import muted
+from jaxtomo.picking.slopes.signals import Traces
 
 
 def opened_traces(path: Path, keys: Data, say: Callable[[str], None]) -> SeismicFile:
@@ -38,7 +42,7 @@ class Shots(NamedTuple):
     receivers: np.ndarray
     t: np.ndarray
     delays: np.ndarray
-    read: Callable[[slice], np.ndarray]
+    read: Callable[[slice | np.ndarray], np.ndarray]
     #: The line on the map along which x is measured.
     line: Line | None = None
 
@@ -59,6 +63,57 @@ class Shots(NamedTuple):
             f"{shots.offsets.max():g} m; {len(file.t)} samples at {1e3 * (file.t[1] - file.t[0]):g} ms."
         )
         return shots
+
+    @classmethod
+    def of_records(cls, records: Records, say: Callable[[str], None], line: Line | None = None) -> "Shots":
+        """The traces of records in any number of files, in their order. Short ones are made up with zeros."""
+        if np.ptp(records.intervals) > 1e-6 * records.intervals[0]:
+            other = records.files[int(np.argmax(abs(records.intervals - records.intervals[0])))]
+            raise InputError(f"{other}: has another sample interval than {records.files[0].name}; resample them alike")
+        ends = records.sources, records.receivers
+        line = project_line(np.concatenate(ends)[:, :2], records.path, line).line
+        sources, receivers = (np.c_[end[:, 2], line.turned(end[:, :2])[0]] for end in ends)
+        if warning := shrinkage_warning(records.path, records.offsets, np.hypot(*(sources - receivers).T), "traces"):
+            say(warning)
+        samples = max(len(records.opened(number).t) for number in range(len(records.files)))
+
+        def read(rows: slice | np.ndarray) -> np.ndarray:
+            numbers, channels = records.file_numbers[rows], records.channels[rows]
+            traces = np.zeros((len(numbers), samples), np.float32)
+            for number in np.unique(numbers).tolist():
+                own = records.opened(number).read(channels[numbers == number] - 1, finite=False)
+                traces[numbers == number, : own.shape[1]] = np.where(np.isfinite(own).all(1, keepdims=True), own, 0)
+            return traces
+
+        first = records.starts.min()
+        t = first + records.intervals[0] * np.arange(samples)
+        return cls(records.path, sources, receivers, t, records.starts - first, read, line)
+
+    def take(self, rows: np.ndarray) -> "Shots":
+        """Some of the traces."""
+        ends = self.sources[rows], self.receivers[rows]
+        return Shots(self.path, *ends, self.t, self.delays[rows], lambda some: self.read(rows[some]), self.line)
+
+    def within(self, model: Model) -> "Shots":
+        """The traces that a model covers. Its ground may follow only some sensors, so the others are put on it."""
+        x = np.c_[self.sources[:, 1], self.receivers[:, 1]]
+        shots = self.take(np.flatnonzero(((x >= model.grid.x[0]) & (x <= model.grid.x[-1])).all(axis=1)))
+        ends = [np.maximum(end, on_ground(model, end[:, 1])) for end in (shots.sources, shots.receivers)]
+        return shots._replace(sources=ends[0], receivers=ends[1])
+
+    def traces(self) -> Traces:
+        """As the slope picker takes them."""
+        step = float(self.t[-1] - self.t[0]) / (len(self.t) - 1)
+        return Traces(self.sources, self.receivers, self.t[0] + self.delays, step, len(self.t), self.read)
+
+    def without_first_arrivals(
+        self, say: Callable[[str], None], frequency: float | None = None, velocity: float | None = None
+    ) -> "Shots":
+        """Muted and balanced if the traces hold a direct wave, which would drown the reflections; else as they are."""
+        if (found := muted(self.traces(), frequency, velocity)) is None:
+            return self
+        say(f"Muted: the first arrivals, down to the direct wave at {found[1]:.0f} m/s. Amplitudes are evened out.")
+        return self._replace(read=lambda rows: found[0](np.arange(len(self.delays))[rows]))
 
     @property
     def offsets(self) -> np.ndarray:

@@ -42,6 +42,8 @@ class ModelSpace(NamedTuple):
     taper: Any = 1.0
     #: The ``streamlines`` along which every change is smoothed, or None.
     lines: Any = None
+    #: A field on the grid, or None. The last term is then one number, the multiple of it that is added to every change.
+    pattern: Any = None
 
     @classmethod
     def around(
@@ -105,14 +107,25 @@ class ModelSpace(NamedTuple):
             lines=lines,
         )
 
+    def with_pattern(self, gain: float) -> "ModelSpace":
+        """With one more term, for a ``pattern`` that is zero as yet."""
+        uniform = Basis.of(np.ones((count, 1)) for count in self.grid.shape)
+        terms = {"bases": (*self.bases, uniform), "gains": np.r_[self.gains, gain], "active": np.r_[self.active, 1.0]}
+        return self._replace(pattern=np.zeros(self.grid.shape, np.float32), **terms)
+
     def zeros(self) -> list[np.ndarray]:
         """The coefficients of the start."""
         return [np.zeros(basis.shape(self.grid), jnp.result_type(float)) for basis in self.bases]
 
+    @property
+    def scales(self) -> int:
+        """The number of terms, without that of a pattern."""
+        return len(self.bases) - (self.pattern is not None)
+
     def change(self, coefficients: Sequence[Array]) -> Array:
         """The sum of the terms, with z counted down from the ground."""
         total = jnp.zeros(self.grid.shape)
-        for k, (basis, term) in enumerate(zip(self.bases, coefficients, strict=True)):
+        for k, (basis, term) in enumerate(zip(self.bases[: self.scales], coefficients, strict=False)):
             total += self.gains[k] * basis.expand(jnp.where(self.active[k] > 0, term, lax.stop_gradient(term)))
         return total
 
@@ -121,7 +134,9 @@ class ModelSpace(NamedTuple):
         change = self.taper * self.change(coefficients)
         if self.top is not None:
             change = unhang(change, jnp.asarray(self.top, change.dtype))
-        return change if self.lines is None else smooth_along(change, self.lines)
+        if self.lines is not None:
+            change = smooth_along(change, self.lines)
+        return change if self.pattern is None else change + self.gains[-1] * coefficients[-1].sum() * self.pattern
 
     def velocity(self, coefficients: Sequence[Array]) -> Array:
         """The model on the grid, in m/s."""

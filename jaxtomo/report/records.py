@@ -54,7 +54,7 @@ def _draw_traces(axes: Axes, panel: Panel, times: np.ndarray) -> None:
     lines, lobes = (np.stack(np.broadcast_arrays(places[:, None] + x, times), -1) for x in (swings, swings.clip(0)))
     axes.add_collection(PolyCollection(list(lobes), facecolors="0.6", linewidths=0))
     axes.add_collection(LineCollection(list(lines), colors="0.25", linewidths=0.3))
-    ticks = places[:: 1 + len(places) // 9]
+    ticks = places[:: 1 + len(places) // (9 if panel.channels.max() < 1000 else 6)]
     axes.set_xticks(ticks, map(str, panel.channels[ticks]))
     axes.set_xlim(-1, len(places))
 

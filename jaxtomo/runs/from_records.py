@@ -12,6 +12,7 @@ from jaxtomo.io.run_folder import PICKS
 from jaxtomo.io.seg2 import is_seg2
 from jaxtomo.io.segy_layout import holds_traces
 from jaxtomo.methods.base import Outcome
+from jaxtomo.methods.shots import Shots
 from jaxtomo.report.records import records_plot
 from jaxtomo.runs.pick import KINDS, Picking, picking_of
 from jaxtomo.runs.picks import Columns, given_table
@@ -45,7 +46,8 @@ def with_picks(request: Request, earlier: Path | None, say: Say) -> tuple[Reques
     picking = picking_of(paths, kind, config, earlier, say)
     config = config.with_defaults(method=method, title=picking.table.path.name)
     table, config = given_table(Columns(picking.table.columns, picking.table), config, say)
-    return Request(config, table, request.function), picking
+    shots = Shots.of_records(picking.records, lambda _: None, table.line) if kind == "slopes" else None
+    return Request(config, table, request.function, shots=shots), picking
 
 
 def add_records(outcome: Outcome, picking: Picking) -> None:

@@ -21,6 +21,7 @@ from jaxtomo.runs.from_records import add_records, with_picks
 from jaxtomo.runs.inversion import Inversion
 from jaxtomo.runs.notes import Notes, say
 from jaxtomo.runs.publish import completed, publish, report_files
+from jaxtomo.runs.record_image import add_image
 from jaxtomo.runs.results import given_data_file, model_arrays, model_files, outcome_of
 from jaxtomo.runs.run import Run, load_run, with_given_data
 from jaxtomo.runs.setup import Request, set_up
@@ -74,20 +75,22 @@ def invert(
     inverted = inversion.run(checkpoint)
     arrays, keys = model_arrays(setup.methods[0].shown(inverted.model)), keys_of(setup.config)
     arrays |= line_array(setup.methods[0].table.line)
-    stored_keys = with_given_data(keys, given)
     try:
         if inverted.reason == INTERRUPTED:
             raise KeyboardInterrupt
         outcome = outcome_of(inversion.objective, inverted)
+        if request.shots is not None:
+            add_image(outcome, request.shots, inverted.model, setup.config, notes)
     except KeyboardInterrupt:
         if folder is None:
             raise
-        publish(folder, stored_keys, {**model_files(arrays, inverted.history), **given}, None)
+        publish(folder, with_given_data(keys, given), {**model_files(arrays, inverted.history), **given}, None)
         raise KeyboardInterrupt(f"the best model so far is {path / 'model.npz'}; go on with --resume") from None
 
     if picking is not None:
         add_records(outcome, picking)
     arrays |= outcome.arrays
+    stored_keys = with_given_data(keys, {**given, **outcome.files})
     report = report_files(stored_keys, outcome.findings, outcome.plots, notes.lines)
     files = {**model_files(arrays, inverted.history), **given, **outcome.files, **report}
     summary = completed(outcome.summary | {"identity": same}, outcome.findings, outcome.plots, began)

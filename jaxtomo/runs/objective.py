@@ -32,6 +32,7 @@ LOOSE = 1000.0
 # The keys that reach the objective only through its arguments, so that changing them compiles nothing.
 _NOT_TRACED: Any = {
     **dict.fromkeys(("title", "data", "synthetic", "start", "trust", "model_file", "migration", "reflection"), True),
+    "picking": True,
     "joint": {"__all__": {"weight", "data", "synthetic"}},
     "model": {
         *("min_velocity", "max_velocity", "fixed", "gains", "structure", "sea_floor", "water_velocity", "horizons"),

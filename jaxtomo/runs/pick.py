@@ -28,6 +28,7 @@ from jaxtomo.runs.review import write_review
 #: For each kind of pick: its module, whose ``pick_records`` is a ``Picker``, and the methods that invert it.
 KINDS = {
     "first-breaks": ("jaxtomo.runs.first_break_picks", ("first-break", "dsr")),
+    "slopes": ("jaxtomo.runs.slope_picks", ("past", "ast")),
 }
 TABLES = (".csv", ".tsv", ".xlsx")
 
@@ -59,7 +60,7 @@ def pick(
 
     Args:
         records: the path of a SEG-2, SEG-Y or Seismic Unix file or of a folder of them, or a list of such paths.
-        kind: ``"first-breaks"``.
+        kind: ``"first-breaks"``, or ``"slopes"`` for the reflections of slope tomography.
         config: a dict of config keys, or the path of a TOML file. ``data.geometry``, ``data.shots``,
             ``data.receivers`` and ``data.start_time`` say what the headers do not.
         out: the table to write, with the review page beside it. If it exists, its edited rows are kept.
@@ -67,7 +68,8 @@ def pick(
 
     Returns:
         One array for each column, as from ``read_picks``: ``file``, ``channel``, the positions with z down, and
-        ``t`` and ``err`` in s. A trace with no pick has no row. It may be passed on to ``invert`` with the same config.
+        ``t`` and ``err`` in s. Slope picks also have ``ps`` and ``pr`` in s/m, their errors, and ``semblance``.
+        A trace with no pick has no row. It may be passed on to ``invert`` with the same config.
 
     Raises:
         InputError: for bad input, with the file, line or key and the cause.
@@ -109,6 +111,10 @@ def picking_of(paths: Sequence[Path], kind: str, config: Config, earlier: Path |
     picked = picker(records, config, edits, say)
     if picked.starts is not None:
         records = replace(records, starts=picked.starts)
+    if picked.depths is not None:
+        ends = zip((records.sources, records.receivers), picked.depths, strict=True)
+        sources, receivers = (np.c_[end[:, :2], z] for end, z in ends)
+        records = replace(records, sources=sources, receivers=receivers)
     traces, columns = table_with_edits(records, picked, edits)
     return Picking(records, picked, Table(Path(records.path.name), columns, np.arange(len(traces)) + 2), traces)
 

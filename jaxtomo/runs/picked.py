@@ -41,6 +41,8 @@ class Picked(NamedTuple):
     doubts: Sequence[Doubt] = ()
     #: The time of each trace's first sample, if the picker has found that of the headers wrong.
     starts: np.ndarray | None = None
+    #: The depths of each trace's source and receiver, if the picker has moved them to a datum.
+    depths: tuple[np.ndarray, np.ndarray] | None = None
 
 
 class Edits(NamedTuple):

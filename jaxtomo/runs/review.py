@@ -10,6 +10,7 @@ from jaxtomo.io.table import row_texts
 from jaxtomo.io.text import readable, replacing
 from jaxtomo.model.line import project
 from jaxtomo.picking.gathers import sampled
+from jaxtomo.picking.slopes.signals import GAIN_PERIODS, balanced
 from jaxtomo.report.records import Panel
 from jaxtomo.report.review import Review, review_page
 from jaxtomo.runs.picked import PLACE, Doubt, Picked
@@ -25,6 +26,8 @@ def panel(records: Records, picked: Picked, shot: int) -> Panel:
     traces = uniform_filter1d(traces, int(step / interval) // 2 * 2 + 1, mode="nearest")
     traces = sampled(traces, (picked.times - records.starts[rows, None]) / interval)
     traces -= np.median(traces[:, : max(len(picked.times) // 8, 1)], axis=1, keepdims=True)
+    if not picked.single:  # reflections are far weaker than the first arrivals
+        traces = balanced(traces, round(GAIN_PERIODS * picked.period / step))
     traces /= abs(traces).max(axis=1, keepdims=True) + 1e-300
     projection = project(np.r_[records.sources[rows, :2], records.receivers[rows, :2]])
     along = projection.along[len(rows) :]

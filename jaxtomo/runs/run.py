@@ -11,7 +11,7 @@ import numpy as np
 from jaxtomo.config.files import anchor, named_files, read_toml
 from jaxtomo.errors import InputError
 from jaxtomo.io.models import model_of, read_arrays
-from jaxtomo.io.run_folder import CHECKPOINT, FORMAT_VERSION, GIVEN, PICKS, RunFolder, read_columns
+from jaxtomo.io.run_folder import CHECKPOINT, FORMAT_VERSION, GIVEN, PATTERN, PICKS, RunFolder, read_columns
 from jaxtomo.io.text import read_bytes, write_text
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
@@ -141,6 +141,8 @@ class Run:
 
 def with_given_data(keys: dict[str, Any], files: Files) -> dict[str, Any]:
     """A config's keys, with ``data.file`` naming the run's own copy of its data if it has one."""
+    if PATTERN in files:
+        keys = keys | {"slope": keys["slope"] | {"pattern": PATTERN}}
     own = [PICKS] if "picks.html" in files else [name for name in GIVEN if name in files]
     return keys | {"data": keys.get("data", {}) | {"file": own[0]}} if own else keys
 

@@ -51,6 +51,8 @@ class Request(NamedTuple):
     function: Callable[..., Any] | None = None
     #: Several files of records, which are yet to be picked.
     records: tuple[Path, ...] = ()
+    #: The traces of records whose slopes the table holds.
+    shots: Shots | None = None
     #: Whether the stages may hold their rays.
     in_stages: bool = True
 
@@ -121,8 +123,8 @@ def set_up(request: Request, say: Say) -> Setup:
     sensors = [end for _, table in joined if table.has("sx", "rx") for end in table.ends()]
     choices = Choices(config, say, np.concatenate(sensors) if sensors else None)
     say(f"Method: {config.method}.")
-    own_code: dict[str, Any] = {} if request.function is None else {"function": request.function}
-    main = named(config.method).set_up(data, choices, **own_code)
+    given = {name: value for name in ("function", "shots") if (value := getattr(request, name)) is not None}
+    main = named(config.method).set_up(data, choices, **given)
     others = [_join(number, table, main.start, choices) for number, (_, table) in enumerate(joined)]
     space = main.space(choices)
     choices.fill("optimizer", name="lbfgs")

@@ -65,3 +65,21 @@ def test_the_demo_beats_its_start_without_seeing_the_truth(tmp_path):
     truth, grid, _ = jt.load_model(tmp_path / "true_model.npz")
     assert np.sqrt(np.mean((jt.load_model(tmp_path / "model.npz").on(grid) / truth - 1)[:60, 40:-40] ** 2)) < 0.025
     assert {"truth.png", "scatterers.png"} < set(summary(tmp_path)["figures"])
+
+
+def test_the_picks_scale_a_pattern_and_multiples_are_named(tmp_path, monkeypatch):
+    """The start has a bump that the true medium lacks, and the pattern is the only way to take it out."""
+    monkeypatch.setattr("jaxtomo.methods.slope.setup.WELL_FITTED", 0.0)
+    bump = np.exp(-(((GRID.z[:, None] - 300) / 120) ** 2) - ((GRID.x - 1500) / 250) ** 2)
+    np.savez("start.npz", v=linear_velocity(GRID.nodes(), *MEDIUM) * np.exp(0.06 * bump), z=GRID.z, x=GRID.x)
+    np.savez("bump.npz", image=bump, z=GRID.z, x=GRID.x)
+    (sources, receivers, t, ps, pr), _ = slope_picks(400, MEDIUM, GRID)
+    t[::10] += 0.3
+    picks = {"sx": sources[:, 1], "rx": receivers[:, 1], "t": t, "ps": ps, "pr": pr}
+    keys = {"start.model": "start.npz", "slope.pattern": "bump.npz", "model.scales": [[2000, 5000]], "grid.spacing": 60}
+    run = jt.invert(picks, config=keys, out="run")
+    assert run.summary["pattern"] / np.load("run/pattern.npz")["image"].std() == pytest.approx(-0.06, rel=0.25)
+    assert (
+        run.summary["status"] == "converged" and 'pattern = "pattern.npz"' in (tmp_path / "run/config.toml").read_text()
+    )
+    assert any("surface multiples" in finding for finding in run.summary["findings"])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+import jax
 import numpy as np
 
 from jaxtomo.config.choices import Choices
@@ -96,3 +97,17 @@ def plain(model: Model) -> Model:
     medium = model.medium
     isotropic = isinstance(medium, TTI) and not (medium.epsilon.any() or medium.delta.any())
     return model._replace(medium=medium.vp0) if isotropic else model
+
+
+def corrected(picks: Moveout, medium: Any) -> Moveout:
+    """With what second order adds to the tables in this medium."""
+    first, second = (np.asarray(picks._replace(correction=0.0).tables(medium, order)) for order in (1, 2))
+    return picks._replace(correction=second - first)
+
+
+_depths_in = jax.jit(Moveout.depths_in)
+
+
+def depths_of(picks: Moveout, medium: Any) -> np.ndarray:
+    """Where a medium images each pick."""
+    return np.asarray(_depths_in(picks, np.asarray(picks.tables(medium, 1)), medium), np.float64)

@@ -11,7 +11,7 @@ from jaxtomo.report.models import plain_plot, section_height
 from jaxtomo.report.page import Plot, canvas, plot
 
 
-def plots(model: Model, grid: Grid | None, before: Any, after: Any, horizons: np.ndarray) -> list[Plot]:
+def plots(model: Model, grid: Grid | None, before: Any, after: Any, horizons: np.ndarray | None) -> list[Plot]:
     """The model; and for traces, their images and gathers on a grid, in the start and in the result."""
     if grid is None:
         return [plain_plot(model)]
@@ -27,9 +27,16 @@ def _comparison(gathers: dict[str, np.ndarray], grid: Grid, horizons: Any) -> li
         draw_gathers(lower, each, grid, lit_columns(next(iter(gathers.values())), GATHERS))
         upper.set_title(name)
         lower.set_title(name)
-    upper.plot(horizons[0], horizons[1].T, color="C3", linewidth=0.6, scalex=False, scaley=False)
+    followed = horizons[1] is not None
+    if followed:
+        upper.plot(horizons[0], horizons[1].T, color="C3", linewidth=0.6, scalex=False, scaley=False)
     flat = "Offset grows to the right in each gather. Events are flat where the model is right."
     return [
-        plot("image", "Depth images", "Red lines are the reflectors that were followed.", images),
+        plot(
+            "image",
+            "Depth images",
+            "Red lines are the reflectors that were followed." if followed else "The stack of all offsets.",
+            images,
+        ),
         plot("gathers", "Common-image gathers", flat, fans),
     ]

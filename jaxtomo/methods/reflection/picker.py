@@ -11,7 +11,7 @@ from jaxtomo.errors import InputError
 from jaxtomo.imaging.semblance import scan
 from jaxtomo.imaging.tracking import snap, track
 from jaxtomo.methods.layering import given_horizons
-from jaxtomo.methods.migration import Imaging
+from jaxtomo.methods.migration import Imaging, choose_for_records
 from jaxtomo.methods.reflection.config import ReflectionKeys
 from jaxtomo.methods.reflection.events import Events, Found, Measured, plain
 from jaxtomo.methods.reflection.objective import Moveout
@@ -41,8 +41,11 @@ class View(NamedTuple):
 
     @classmethod
     def of(cls, shots: Shots, start: Model, choices: Choices) -> "View":
-        shots = shots.placed(start, choices.say)
-        if choices.fill("migration", mute=3.2).datums is not None:
+        placed = shots.placed(start, choices.say)
+        if (shots := placed.without_first_arrivals(choices.say)) is not placed:
+            choose_for_records(choices, start, shots)
+        # Aliasing leaves steep noise, which a scan along the reflectors stacks away.
+        if choices.fill("migration", mute=3.2, antialias=choices.config.format_version == 1).datums is not None:
             raise InputError("migration.datums: has no meaning for the method reflection")
         imaging = Imaging.of(choices, start, shots)
         if len(offsets := imaging.centres(shots)) < 4:
@@ -79,6 +82,27 @@ class View(NamedTuple):
         return (x > self.line[:, 1].min() + margin) & (x < self.line[:, 1].max() - margin)
 
 
+class Imaged(NamedTuple):
+    """The traces, their gathers in the start, and the stack of its near offsets."""
+
+    view: View
+    gathers: np.ndarray
+    near: np.ndarray
+
+    @classmethod
+    def of(cls, shots: Shots, start: Model, choices: Choices) -> "Imaged":
+        view = View.of(shots, start, choices)
+        return cls(view, *view.migrate(start))
+
+
+def clear_of_ends(picks: Moveout, view: View, model: Model, margins: np.ndarray) -> Moveout:
+    """Without the picks whose rays come within each event's margin of the ends of the line."""
+    left = model.grid.origin[1]
+    ends = [left + end.x.reshape(picks.weights.shape) for end in (picks.sources, picks.receivers)]
+    weights = picks.weights * view.lit(np.array(ends), margins[:, None]).all(0)
+    return picks._replace(weights=weights * ((weights > 0).sum(1, keepdims=True) > 2))
+
+
 def _reflectors(view: View, near: np.ndarray, start: Model, config: Config) -> tuple[np.ndarray, ...]:
     """The depths of the reflectors in the start's image, where each is seen, and their signs."""
     grid = view.imaging.grid
@@ -107,12 +131,11 @@ class Picker(Events):
     places: np.ndarray
 
     @classmethod
-    def of(cls, shots: Shots, start: Model, choices: Choices) -> tuple[Self, Measured]:
+    def of(cls, imaged: Imaged, start: Model, choices: Choices) -> tuple[Self, Measured]:
         """The picker, and what it finds in the start."""
-        view = View.of(shots, start, choices)
+        (view, gathers, near), grid = imaged, imaged.view.imaging.grid
         error = tidy(np.median(view.wavelengths(start)) / 25, 1)
         keys = choices.fill("reflection", gather_spacing=tidy(start.grid.extent[1] / 80), semblance=0.4, error=error)
-        grid, (gathers, near) = view.imaging.grid, view.migrate(start)
         guess, extents, signs = _reflectors(view, near, start, choices.config)
         seen = np.array([np.interp(start.grid.x, grid.x, row) > 0.5 for row in extents * 1.0])
         every = max(1, round(keys.gather_spacing / grid.spacing[1]))
@@ -155,14 +178,7 @@ class Picker(Events):
         margins = np.sqrt(waves * height)[self.reflector, self.places]
         on_model = np.array([np.interp(model.grid.x, grid.x, z) for z in horizons])
         found = Found(on_model, picked, np.isnan(picked).all(1).sum())
-        return Measured(found, self._clear_of_ends(self.demigrated(model, found, view.line), model, margins), gathers)
-
-    def _clear_of_ends(self, picks: Moveout, model: Model, margins: np.ndarray) -> Moveout:
-        """Without the picks whose rays come within these margins of the ends of the line."""
-        left = model.grid.origin[1]
-        ends = [left + end.x.reshape(picks.weights.shape) for end in (picks.sources, picks.receivers)]
-        weights = picks.weights * self.view.lit(np.array(ends), margins[:, None]).all(0)
-        return picks._replace(weights=weights * ((weights > 0).sum(1, keepdims=True) > 2))
+        return Measured(found, clear_of_ends(self.demigrated(model, found, view.line), view, model, margins), gathers)
 
     def columns(self, found: Found, results: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         event, slot = np.nonzero(np.isfinite(found.depths))

@@ -14,12 +14,25 @@ from jaxtomo.errors import InputError
 from jaxtomo.io.models import save_image
 from jaxtomo.io.table import Table
 from jaxtomo.methods.base import Held, Method, Outcome
+from jaxtomo.methods.layering import LAYER_KEYS
 from jaxtomo.methods.reflection import figures
-from jaxtomo.methods.reflection.events import GivenPicks, Measured
+from jaxtomo.methods.reflection.config import ReflectionKeys
+from jaxtomo.methods.reflection.events import GivenPicks, Measured, corrected, depths_of
+from jaxtomo.methods.reflection.facets import is_layered
 from jaxtomo.methods.reflection.objective import Moveout
-from jaxtomo.methods.reflection.picker import Picker
+from jaxtomo.methods.reflection.picker import Imaged, Picker
+from jaxtomo.methods.reflection.refining import Refining
 from jaxtomo.methods.schedule import Passes, Stage
-from jaxtomo.methods.setting import choose_grid, choose_penalty, choose_start, given_start, ground_under, tidy
+from jaxtomo.methods.setting import (
+    anisotropic,
+    choose_grid,
+    choose_penalty,
+    choose_start,
+    flooded,
+    given_start,
+    ground_under,
+    tidy,
+)
 from jaxtomo.methods.shots import Shots, modelled
 from jaxtomo.methods.spaces import medium_space
 from jaxtomo.methods.synthetic import true_reflectivity
@@ -51,13 +64,16 @@ class Reflection(Method):
             raise InputError(
                 "start.model: reflection tomography needs a start: a model, start.layers or start.velocity"
             )
-        keys = choices.fill("model", parameters=["vp0", "epsilon", "delta"], layering="gridded-vp0")
         start = _starting_model(table, choices)
+        imaged = Imaged.of(table, start, choices) if isinstance(table, Shots) else None
+        if _takes_facets(choices, imaged, start):
+            assert imaged is not None
+            return Refining.set_up(imaged, choices, start)  # type: ignore[return-value]
+        keys = choices.fill("model", parameters=["vp0", "epsilon", "delta"], layering="gridded-vp0")
+        start = flooded(choices.config, anisotropic(choices.config, start), lambda _: None)
         if "epsilon" in keys.parameters and start.medium.epsilon.min() >= 0:
             choices.fill("model", epsilon_range=[0.0, max(0.6, tidy(start.medium.epsilon.max() + 0.1))])
-        picker, before = (
-            Picker.of(table, start, choices) if isinstance(table, Shots) else GivenPicks.of(table, start, choices)
-        )
+        picker, before = GivenPicks.of(table, start, choices) if imaged is None else Picker.of(imaged, start, choices)
         _require_events(before, table)
         depth = start.grid.extent[0]
         keys = choices.fill("model", scales=[[tidy(depth / 5), tidy(depth / 3)], [tidy(depth / 12), tidy(depth / 8)]])
@@ -66,7 +82,8 @@ class Reflection(Method):
         passes = choices.fill("reflection", migrations=10).migrations
         choices.fill("optimizer", iterations=ITERATIONS_PER_MIGRATION * passes, loss="cauchy", precondition=True)
         keys = choices.fill("optimizer", velocity_step=tidy(np.median(speed(start.medium)) / 8, 1), thomsen_step=0.06)
-        schedule = Passes(passes, keys.iterations, choices.config.regularization.weight or 0)
+        rescale = bool(ReflectionKeys.of(choices.config).rescale)
+        schedule = Passes(passes, keys.iterations, choices.config.regularization.weight or 0, rescale)
         return cls(choices.config, table, start, schedule, picker, before)
 
     def space(self, choices: Choices) -> MediumSpace:
@@ -92,7 +109,7 @@ class Reflection(Method):
 
     def _measure(self, model: Model, horizons: np.ndarray, last: Measured) -> Measured:
         """Pick anew around where the last picks say the horizons are in this model."""
-        depths, counted = _depths(last.picks, model.medium), last.picks.weights > 0
+        depths, counted = depths_of(last.picks, model.medium), last.picks.weights > 0
         nearest = depths[np.arange(len(depths)), counted.argmax(1)]
         grid, guess = model.grid, []
         for k, horizon in enumerate(horizons):
@@ -105,7 +122,7 @@ class Reflection(Method):
         return _require_events(self.picker.again(model, np.array(guess), last), self.table)
 
     def refresh(self, medium: Any, held: Held, stage: Stage) -> Held:
-        picks = _corrected(held.memory["picks"], medium)
+        picks = corrected(held.memory["picks"], medium)
         return Held((), picks, held.memory | {"picks": picks})
 
     def residuals(self, medium: Any, unknowns: Any, data: Moveout) -> tuple[Array, Any]:
@@ -116,8 +133,8 @@ class Reflection(Method):
 
     def conclude(self, model: Model, held: Held) -> Outcome:
         found, picks, gathers = self._measure(model, held.memory["found"].horizons, Measured(**held.memory))
-        picks = _corrected(picks, model.medium)
-        depths, used = _depths(picks, model.medium), picks.weights > 0
+        picks = corrected(picks, model.medium)
+        depths, used = depths_of(picks, model.medium), picks.weights > 0
         flat = np.asarray(picks.mean(depths))[:, None]
         rms = float(np.sqrt(np.mean((depths - flat)[used] ** 2)))
         lost, horizons = int((~used.any(1)).sum()), np.where(self.picker.seen, found.horizons, np.nan)
@@ -158,6 +175,22 @@ class Reflection(Method):
             say(span(name, table.numbers(name), " m"))
 
 
+def _takes_facets(choices: Choices, imaged: Imaged | None, start: Model) -> bool:
+    """As ``reflection.events`` says; else where a given model images more than a few layers and no key names any."""
+    config, own = choices.config, ReflectionKeys.of(choices.config)
+    layered = [f"model.{key}" for key in ("layering", *LAYER_KEYS) if getattr(config.model, key) is not None]
+    layered += [f"reflection.{key}" for key in ("reflectors", "rescale") if getattr(own, key) is not None]
+    if own.events == "facets" and (layered or imaged is None):
+        cause = f"have no horizons for {layered[0]}" if layered else "are picked in traces, and the data are a table"
+        raise InputError(f"reflection.events: facets {cause}")
+    if own.events is not None or imaged is None or layered or config.start.model is None:
+        return own.events == "facets"
+    if is_layered(imaged.view, imaged.near, start):
+        return False
+    choices.fill("reflection", events="facets")
+    return True
+
+
 def _starting_model(table: Any, choices: Choices) -> Model:
     config, given = choices.config, given_start(choices.config)
     if isinstance(table, Shots):
@@ -189,15 +222,4 @@ def _require_events(measured: Measured, table: Any) -> Measured:
     return measured
 
 
-def _corrected(picks: Moveout, medium: Any) -> Moveout:
-    """With what second order adds to the tables in this medium."""
-    first, second = (np.asarray(picks._replace(correction=0.0).tables(medium, order)) for order in (1, 2))
-    return picks._replace(correction=second - first)
-
-
 _medium_and_horizons = jax.jit(lambda space, terms: (space.medium(terms), space.moved(terms)))
-_depths_in = jax.jit(Moveout.depths_in)
-
-
-def _depths(picks: Moveout, medium: Any) -> np.ndarray:
-    return np.asarray(_depths_in(picks, np.asarray(picks.tables(medium, 1)), medium), np.float64)

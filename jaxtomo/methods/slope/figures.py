@@ -7,9 +7,9 @@ from jaxtomo.report.page import Plot, canvas, draw_histogram, plot
 from jaxtomo.report.scatterers import model_plots
 
 
-def plots(model: Model, points: np.ndarray, normals: np.ndarray, misses: np.ndarray) -> list[Plot]:
-    """The model, its scatterers with the dips that their normals give, and the residuals."""
-    return [*model_plots(model, points, np.arctan2(-normals[:, 1], normals[:, 0])), _residuals(misses)]
+def plots(model: Model, points: np.ndarray, dips: np.ndarray, misses: np.ndarray) -> list[Plot]:
+    """The model, its scatterers with their dips, and the residuals."""
+    return [*model_plots(model, points, dips), _residuals(misses)]
 
 
 def _residuals(misses: np.ndarray) -> Plot:

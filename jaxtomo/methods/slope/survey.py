@@ -30,6 +30,7 @@ from jaxtomo.model.medium import Model
 # The default grid has this many rows, and fewer where a long line would pass the limit on nodes.
 ROWS, MOST_NODES = 66, 30_000
 SLOWEST, FASTEST = REFLECTED
+ERRORS = ("err", "ps_err", "pr_err")
 
 
 class SlopeTable(NamedTuple):
@@ -41,6 +42,9 @@ class SlopeTable(NamedTuple):
     #: The effective velocity at each pick's time.
     velocity: np.ndarray
     usable: np.ndarray
+    #: Each pick's own errors of (t, ps, pr), if the table has all three; and the first break on its trace, or zero.
+    errors: np.ndarray | None
+    first_breaks: np.ndarray
 
     @classmethod
     def of(cls, table: Table, say: Callable[[str], None]) -> "SlopeTable":
@@ -53,17 +57,26 @@ class SlopeTable(NamedTuple):
         velocity = velocity_by_time(offset, values)
         if problem := _impossible(offset, values, velocity):
             raise InputError(f"{table.path}: {problem}")
-        return cls(sources, receivers, values, velocity, usable)
+        errors = None
+        if table.has(*ERRORS):
+            errors = np.stack([table.numbers(name) for name in ERRORS], axis=-1)
+            table.require((errors >= 0).all(axis=1) | ~usable, f"{', '.join(ERRORS)} must not be negative")
+            errors = errors[usable]
+        first_breaks = np.nan_to_num(table.gappy("t_first")) if table.has("t_first") else np.zeros(len(table))
+        return cls(sources, receivers, values, velocity, usable, errors, first_breaks[usable])
 
     def default_errors(self) -> tuple[float, float]:
         """Typical of a picker: 0.2 % of the median time, and the slope of about half a degree."""
         return tidy(0.002 * np.median(self.values[:, 0]), 1), tidy(0.01 / np.median(self.velocity), 1)
 
     def on(self, model: Model, time_error: Any, slope_error: Any, station_spacing: float | None) -> SlopePicks:
-        """The objective's pytree, measured from the grid's origin so that float32 holds any coordinates."""
+        """The objective's pytree, measured from the grid's origin so that float32 holds any coordinates.
+
+        The errors that are given add to each pick's own, since no smooth model explains a real event exactly.
+        """
         grid = model.grid
         Terrain.of(grid, model.surface).locate("picks", np.concatenate([self.sources, self.receivers]))
-        return SlopePicks.on(
+        picks = SlopePicks.on(
             Grid(grid.shape, grid.spacing),
             self.sources - grid.origin,
             self.receivers - grid.origin,
@@ -73,6 +86,9 @@ class SlopeTable(NamedTuple):
             station_spacing=station_spacing,
             surface=None if model.surface is None else model.surface - grid.origin[0],
         )
+        if self.errors is None:
+            return picks
+        return picks._replace(events=picks.events._replace(errors=np.hypot(picks.events.errors, self.errors)))
 
 
 def _impossible(offset: np.ndarray, values: np.ndarray, velocity: np.ndarray) -> str | None:

@@ -1,6 +1,6 @@
 """Wavefront tomography, from a table of zero-offset attributes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -85,9 +85,9 @@ class Focusing(Method):
         found = self._locate(medium)
         return Held(data=State(self.picks, found.flags == 0, robust_scatter(found.residuals[found.flags == 0])))
 
-    def points(self, found: Located, unknowns: Any, data: State) -> Any:
+    def points(self, medium: Any, unknowns: Any, data: State) -> Any:
         """Where the picks end up."""
-        return found.points
+        return self._locate(medium).points
 
     def shown(self, model: Model) -> Model:
         values, grid = refined(model.medium, model.grid, FINER)
@@ -95,7 +95,7 @@ class Focusing(Method):
 
     def conclude(self, model: Model, held: Held) -> Outcome:
         found = self._locate(model.medium)
-        points, good = self.points(found, held.unknowns, held.data), found.flags == 0
+        points, good = self.points(model.medium, held.unknowns, held.data), found.flags == 0
         columns = _columns(self.read, self.picks, model, found._replace(points=points))
         spreading = found.residuals[good] * (WavefrontKeys.of(self.config).error or 1)
         findings = [
@@ -143,7 +143,7 @@ class Nip(Focusing):
     iterations = 400
 
     def residuals(self, medium: Any, unknowns: Any, data: State) -> tuple[Array, State]:
-        points = self.points(data.picks.focusing(medium), unknowns, data)
+        points = self._moved(self._rough(data.picks).focusing(medium), unknowns, data)
         return data.active[:, None] * data.picks.nip(medium, points) / data.scatter, data
 
     def refresh(self, medium: Any, held: Held, stage: Stage) -> Held:
@@ -160,10 +160,20 @@ class Nip(Focusing):
             points -= good[:, None] * np.linalg.solve(normal, pull[..., None])[..., 0]
         scatter = robust_scatter(np.linalg.norm(residuals[good], axis=1))
         frame = scatter * np.linalg.inv(np.linalg.cholesky(normal)).swapaxes(1, 2)
-        state = State(self.picks, good, scatter, points - found.points, frame * good[:, None, None])
+        state = State(self.picks, good, scatter, points - self._anchors(medium).points, frame * good[:, None, None])
         return Held(np.zeros_like(found.points), state)
 
-    def points(self, found: Located, unknowns: Any, data: State) -> Any:
+    def points(self, medium: Any, unknowns: Any, data: State) -> Any:
+        return self._moved(self._anchors(medium), unknowns, data)
+
+    def _rough(self, picks: Wavefronts) -> Wavefronts:
+        """The rays that the points are counted from need few steps, since the shifts take up their error."""
+        return replace(picks, steps=-(-picks.steps // 4)) if self.config.format_version > 1 else picks
+
+    def _anchors(self, medium: Any) -> Located:
+        return jax.device_get(_focusing(self._rough(self.picks), medium))
+
+    def _moved(self, found: Located, unknowns: Any, data: State) -> Any:
         return found.points + data.shifts + (data.frame * unknowns[:, None, :]).sum(-1)
 
 
