@@ -2,7 +2,7 @@
 
 By reciprocity only offsets ``h = r - s >= 0`` are solved. A node's parents are one step lower or one
 step narrower, so the volume is kept as skewed planes ``[plane, z, s]`` with ``plane = h + rows below z``.
-Each plane follows from those before it, and one sweep is exact.
+Each plane follows from those before it, and one sweep is exact. Second order is a second sweep, with corrections.
 """
 
 import math
@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from jaxtomo.eikonal import dsr_updates
 from jaxtomo.eikonal.batching import machine_memory
+from jaxtomo.eikonal.dsr_correction import parent_shifts
 from jaxtomo.eikonal.engine import FAR
 from jaxtomo.eikonal.linear import linear_rule
 from jaxtomo.eikonal.lines import Line, sweep
@@ -29,8 +30,10 @@ SCHEMES = {"implicit": dsr_updates.implicit, "explicit": dsr_updates.explicit}
 PARENTS = {"implicit": [(1, 1, 0), (1, 0, 0), (1, 0, 1)]}
 PARENTS["explicit"] = [*PARENTS["implicit"], (2, 1, 0), (2, 1, 1)]
 BACK = 2
-# How many arrays of the volume's size a solve and a gradient hold.
-SOLVE_COPIES, GRADIENT_COPIES = 3, 12
+# How many arrays of the volume's size a solve of each order holds, and a gradient of first order.
+SOLVE_COPIES, GRADIENT_COPIES = {1: 3, 2: 6}, 12
+#: What is added to the time of each parent, as volumes; none at first order.
+Shifts = tuple[Array, ...]
 
 
 class Plan(NamedTuple):
@@ -44,6 +47,14 @@ class Plan(NamedTuple):
     @property
     def shape(self) -> tuple[int, int, int]:
         return self.offsets + self.grid.shape[0] - 1, self.grid.shape[0], self.grid.shape[1]
+
+    def checked_order(self, order: int | None) -> int:
+        """The order that was asked for, or else the scheme's highest."""
+        if order not in (None, 1, 2):
+            raise InputError(f"order must be 1 or 2, got {order!r}")
+        if order == 2 and self.scheme == "explicit":
+            raise InputError("the explicit DSR scheme is first-order; order 2 needs the implicit one")
+        return order or (1 if self.scheme == "explicit" else 2)
 
     def check_memory(self, copies: int, itemsize: int = 4) -> None:
         """Refuse a volume that cannot fit, before any of it is allocated."""
@@ -64,7 +75,13 @@ class Links(NamedTuple):
 
 
 def dsr_traveltimes(
-    v: Any, grid: Grid, *, scheme: str = "implicit", noncausal: bool = False, volume: bool = False
+    v: Any,
+    grid: Grid,
+    *,
+    scheme: str = "implicit",
+    noncausal: bool = False,
+    volume: bool = False,
+    order: int | None = None,
 ) -> Array:
     """First-break times in seconds between all pairs of nodes of the grid's top row, ``[x, x]``.
 
@@ -76,6 +93,7 @@ def dsr_traveltimes(
         scheme: ``"implicit"``, or ``"explicit"``, which converges only as dz/dx goes to zero.
         noncausal: also follow paths that come up to a level and dive again. It costs about ten times as much.
         volume: return the times between points at every depth, ``[z, receiver, source]``.
+        order: 1 or 2, the order of accuracy. The default is the scheme's highest, which for the explicit one is 1.
 
     Differentiable once by ``v``, in both modes. A second derivative raises ``InputError``.
 
@@ -86,25 +104,32 @@ def dsr_traveltimes(
         raise InputError(f"unknown scheme '{scheme}': {suggestion(scheme, SCHEMES)}")
     terrain = Terrain.of(grid)
     plan = Plan(grid, grid.shape[1], scheme, noncausal)
-    plan.check_memory(SOLVE_COPIES + 2 * volume, jnp.result_type(v, float).itemsize)
-    return _all_pairs(terrain.check_velocity(v), plan, volume)
+    order = plan.checked_order(order)
+    plan.check_memory(SOLVE_COPIES[order] + 2 * volume, jnp.result_type(v, float).itemsize)
+    return _all_pairs(terrain.check_velocity(v), plan, volume, order)
 
 
-@partial(jax.jit, static_argnums=(1, 2))
-def _all_pairs(v: Array, plan: Plan, volume: bool) -> Array:
+@partial(jax.jit, static_argnums=(1, 2, 3))
+def _all_pairs(v: Array, plan: Plan, volume: bool, order: int) -> Array:
     rows, columns = plan.grid.shape
     z, r, s = jnp.indices((rows if volume else 1, columns, columns), sparse=True)
-    times = solve_planes(v, plan)[abs(r - s) + rows - 1 - z, z, jnp.minimum(r, s)]
+    times = solve_planes(v, plan, order)[abs(r - s) + rows - 1 - z, z, jnp.minimum(r, s)]
     return times if volume else times[0]
 
 
-def solve_planes(v: Array, plan: Plan) -> Array:
+def solve_planes(v: Array, plan: Plan, order: int) -> Array:
     """Times as skewed planes; NaN if the medium is not valid."""
     medium, valid = Terrain(plan.grid).medium(v)
     slowness, (planes, rows, columns) = medium.slowness[..., 0], plan.shape
     z, j = jnp.indices((rows, planes + columns), sparse=True)
     skewed = slowness[z, jnp.clip(j - (rows - 1 - z), 0, columns - 1)]
-    return in_turn(partial(_solve, plan), skewed, slowness) * jnp.where(valid, 1, jnp.nan).astype(v.dtype)
+    times = in_turn(partial(_to_order, plan, order), skewed, slowness)
+    return times * jnp.where(valid, 1, jnp.nan).astype(v.dtype)
+
+
+def _to_order(plan: Plan, order: int, skewed: Array, slowness: Array) -> Array:
+    times = _solve(plan, skewed, slowness, ())
+    return times if order == 1 else _solve(plan, skewed, slowness, parent_shifts(times, tuple(PARENTS[plan.scheme])))
 
 
 def _offset(plan: Plan, plane: Any) -> Array:
@@ -150,11 +175,13 @@ def _best_split(plan: Plan, times: Array, plane: Array) -> tuple[Array, Array]:
     return lax.fori_loop(jnp.int32(1), jnp.minimum(plane, plan.offsets), compare, start)
 
 
-def _sweep(plan: Plan, skewed: Array, slowness: Array) -> tuple[Array, tuple[Links, Any]]:
+def _sweep(plan: Plan, skewed: Array, slowness: Array, shifts: Shifts) -> tuple[Array, tuple[Links, Any]]:
     def advance(times: Array, plane: Array) -> tuple[Array, Any]:
         at_receiver = lax.dynamic_slice_in_dim(skewed, plane, plan.shape[2], 1, allow_negative_indices=False)
-        parents = stored([_parent(plan, times, plane, place) for place in PARENTS[plan.scheme]])
-        time, weights, lengths = SCHEMES[plan.scheme](parents, (at_receiver, slowness), *plan.grid.spacing)
+        parents = [_parent(plan, times, plane, place) for place in PARENTS[plan.scheme]]
+        for k, shift in enumerate(shifts):
+            parents[k] += lax.dynamic_index_in_dim(shift, plane, 0, False, allow_negative_indices=False)
+        time, weights, lengths = SCHEMES[plan.scheme](stored(parents), (at_receiver, slowness), *plan.grid.spacing)
         stepped, split = _offset(plan, plane) > 0, None
         time = jnp.where(stepped, time, 0)
         if plan.noncausal:
@@ -170,17 +197,19 @@ def _sweep(plan: Plan, skewed: Array, slowness: Array) -> tuple[Array, tuple[Lin
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(0,))
-def _times(plan: Plan, skewed: Array, slowness: Array) -> Array:
-    return _sweep(plan, skewed, slowness)[0]
+def _times(plan: Plan, skewed: Array, slowness: Array, shifts: Shifts) -> Array:
+    return _sweep(plan, skewed, slowness, shifts)[0]
 
 
-def _solve_forward(plan: Plan, skewed: Array, slowness: Array) -> tuple[Array, Any]:
+def _solve_forward(plan: Plan, skewed: Array, slowness: Array, shifts: Shifts) -> tuple[Array, Any]:
     """The links that it saves come from a search, and have no true derivatives."""
-    return _sweep(plan, *constant((skewed, slowness), "the DSR solver has no exact second derivative"))
+    given = constant((skewed, slowness, shifts), "the DSR solver has no exact second derivative")
+    times, (links, lengths) = _sweep(plan, *given)
+    return times, (links, lengths, links.weights[: len(shifts)])
 
 
-def _solve_adjoint(plan: Plan, saved: tuple[Links, Any], cotangent: Array) -> tuple[Array, Array]:
-    links, (at_receiver, at_source) = saved
+def _solve_adjoint(plan: Plan, saved: tuple[Links, Any, Shifts], cotangent: Array) -> tuple[Array, Array, Shifts]:
+    links, (at_receiver, at_source), by_shifts = saved
     planes, rows, columns = plan.shape
 
     def operator(x: Array) -> Array:
@@ -193,7 +222,8 @@ def _solve_adjoint(plan: Plan, saved: tuple[Links, Any], cotangent: Array) -> tu
     # Plane k reads the skewed slowness from column k on. Rows one longer, read as rows of that length, undo this.
     width = planes + columns
     shifted = jnp.pad((state * at_receiver).swapaxes(0, 1), ((0, 0), (0, 0), (0, planes + 1))).reshape(rows, -1)
-    return shifted[:, : planes * width].reshape(rows, planes, width).sum(1), (state * at_source).sum(0)
+    by_skewed = shifted[:, : planes * width].reshape(rows, planes, width).sum(1)
+    return by_skewed, (state * at_source).sum(0), tuple(state * weight for weight in by_shifts)
 
 
 _times.defvjp(_solve_forward, _solve_adjoint)

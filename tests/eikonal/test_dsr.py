@@ -8,19 +8,43 @@ import jaxtomo as jt
 GRID = jt.Grid((13, 25), (10.0, 25.0))
 
 
-def test_surface_times_match_the_closed_form():
-    grid = jt.Grid((101, 201), 20.0)
+@pytest.mark.parametrize("order, limit", [(1, 1.2e-3), (2, 3e-5)])
+def test_surface_times_match_the_closed_form(order, limit):
+    grid = jt.Grid((51, 101), 40.0)
     top = grid.nodes()[0]
-    t = jt.dsr_traveltimes(linear_velocity(grid.nodes(), 1600, (0.9, 0.05)), grid)
-    assert np.sqrt(np.mean((t - linear_times(top[:, None], top, 1600, (0.9, 0.05))) ** 2)) < 0.003
+    t = jt.dsr_traveltimes(linear_velocity(grid.nodes(), 1600, (0.9, 0.05)), grid, order=order)
+    assert np.sqrt(np.mean((t - linear_times(top[:, None], top, 1600, (0.9, 0.05))) ** 2)) < limit
+
+
+def test_second_order_comes_far_closer_to_single_shots_in_a_rough_medium():
+    grid, fine = jt.Grid((51, 101), 40.0), jt.Grid((151, 301), 40.0 / 3)
+
+    def velocity(grid):
+        z, x = np.moveaxis(grid.nodes(), -1, 0)
+        return (1600 + 1.2 * z) * (1 + 0.05 * np.sin(x / 230) * np.cos(z / 170))
+
+    reference = jt.traveltimes(velocity(fine), fine, [0.0, 400.0], grid.nodes()[0])
+    first, second = (np.std(jt.dsr_traveltimes(velocity(grid), grid, order=order)[10] - reference) for order in (1, 2))
+    assert second < first / 4
+
+
+@pytest.mark.parametrize(
+    "options, message", [({"order": 3}, "order must be 1 or 2"), ({"order": 2, "scheme": "explicit"}, "is first-order")]
+)
+def test_an_order_that_the_scheme_lacks_is_refused(options, message):
+    with pytest.raises(jt.InputError, match=message):
+        jt.dsr_traveltimes(2000.0, GRID, **options)
 
 
 def test_the_volume_is_reciprocal_and_mirrors_with_the_model():
     t = np.asarray(jt.dsr_traveltimes(wavy(GRID), GRID, volume=True))
     np.testing.assert_array_equal(t, t.swapaxes(1, 2))
     np.testing.assert_allclose(jt.dsr_traveltimes(wavy(GRID)[:, ::-1], GRID), t[0, ::-1, ::-1], rtol=1e-5)
-    lower = jt.Grid((8, 25), GRID.spacing)
-    np.testing.assert_allclose(jt.dsr_traveltimes(wavy(GRID)[5:], lower), t[5], rtol=1e-5)
+
+
+def test_at_first_order_a_level_depends_only_on_what_lies_below_it():
+    t, lower = jt.dsr_traveltimes(wavy(GRID), GRID, volume=True, order=1), jt.Grid((8, 25), GRID.spacing)
+    np.testing.assert_allclose(jt.dsr_traveltimes(wavy(GRID)[5:], lower, order=1), t[5], rtol=1e-5)
 
 
 def test_explicit_approaches_implicit_as_dz_shrinks():
@@ -28,7 +52,7 @@ def test_explicit_approaches_implicit_as_dz_shrinks():
     for rows in (11, 161):
         grid = jt.Grid((rows, 41), (500 / (rows - 1), 50.0))
         v = linear_velocity(grid.nodes(), 1500, (1.5, 0.1))
-        gaps.append(abs(jt.dsr_traveltimes(v, grid) - jt.dsr_traveltimes(v, grid, scheme="explicit")).max())
+        gaps.append(abs(jt.dsr_traveltimes(v, grid, order=1) - jt.dsr_traveltimes(v, grid, scheme="explicit")).max())
     assert gaps[1] < gaps[0] / 3
 
 
@@ -41,12 +65,12 @@ def bumpy(grid):
 def test_noncausal_branches_find_the_path_that_dives_twice():
     grid = jt.Grid((41, 81), 10.0)
     reference = jt.traveltimes(bumpy(grid), grid, [0.0, 0.0], [[0.0, 800.0]], order=1)[0]
-    causal, full = (jt.dsr_traveltimes(bumpy(grid), grid, noncausal=on) for on in (False, True))
+    causal, full = (jt.dsr_traveltimes(bumpy(grid), grid, noncausal=on, order=1) for on in (False, True))
     assert (full <= causal + 1e-6).all()
     assert abs(full[0, -1] - reference) < abs(causal[0, -1] - reference) / 3
 
 
-@pytest.mark.parametrize("options", [{}, {"scheme": "explicit"}, {"noncausal": True}])
+@pytest.mark.parametrize("options", [{}, {"scheme": "explicit"}, {"noncausal": True, "order": 1}])
 def test_taylor_and_dot(double, options):
     function = jax.jit(lambda v: jt.dsr_traveltimes(v, GRID, volume=True, **options))
     assert jt.taylor_test(function, bumpy(GRID)).error < 1e-6

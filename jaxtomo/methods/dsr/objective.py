@@ -1,7 +1,7 @@
 """DSR first-break tomography: all picks from one solve of the double-square-root equation."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -55,16 +55,23 @@ class DsrPicks:
         plan.check_memory(GRADIENT_COPIES)
         return cls(plan, np.stack([abs(r - s), np.minimum(r, s)], axis=-1), times, np.broadcast_to(error, times.shape))
 
-    def predict(self, v: Any) -> Array:
-        """The time of each pick, in seconds."""
+    def _replace(self, **changes: Any) -> "DsrPicks":
+        """As for ``FirstBreaks``, which is a named tuple."""
+        return replace(self, **changes)
+
+    def predict(self, v: Any, order: int | None = None) -> Array:
+        """The time of each pick, in seconds. The ``order`` is by default the scheme's highest."""
+        order = self.plan.checked_order(order)
         v, (rows, columns) = Terrain(self.plan.grid).check_velocity(v), self.plan.grid.shape
         offset, source = jnp.indices((self.plan.offsets, columns), sparse=True)
         # Time over offset is smooth. Pairs that pass the last column take the last whole one's.
         offset = jnp.clip(offset, 1, columns - 1)
-        ratio = solve_planes(v, self.plan)[rows - 1 :, 0][offset, jnp.minimum(source, columns - 1 - offset)] / offset
+        ratio = (
+            solve_planes(v, self.plan, order)[rows - 1 :, 0][offset, jnp.minimum(source, columns - 1 - offset)] / offset
+        )
         places = jnp.asarray(self.places, v.dtype)
         return places[:, 0] * interpolate(ratio, places)
 
-    def residuals(self, v: Any) -> Array:
+    def residuals(self, v: Any, order: int | None = None) -> Array:
         """``(predicted - picked) / error`` for each pick: the objective."""
-        return (self.predict(v) - self.times) / self.error
+        return (self.predict(v, order) - self.times) / self.error

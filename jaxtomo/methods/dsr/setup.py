@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxtomo.config.choices import Choices, Say
 from jaxtomo.config.keys import Config
@@ -18,7 +18,6 @@ from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.dsr import figures
 from jaxtomo.methods.dsr.objective import DsrPicks
 from jaxtomo.methods.line_start import choose_scales, starting_model
-from jaxtomo.methods.schedule import Stage
 from jaxtomo.methods.survey import estimate_error
 from jaxtomo.methods.synthetic import spread
 from jaxtomo.model.medium import Model
@@ -53,17 +52,11 @@ class Dsr(Arrivals):
 
         return cls.gathered(table, choices, start, picks, error, gather)
 
-    def residuals(self, velocity: Array, unknowns: Any, data: DsrPicks) -> tuple[Array, Any]:
-        return data.residuals(velocity), data
-
-    def refresh(self, velocity: np.ndarray, held: Held, stage: Stage) -> Held:
-        return held
-
     def coverage(self, model: Model) -> np.ndarray:
         return np.asarray(_ray_lengths(self.observed, model.medium)).clip(0)
 
-    def times(self, predicted: DsrPicks, model: Model) -> np.ndarray:
-        return self.by_row(np.asarray(_predict(predicted, model.medium)))
+    def orders(self, predicted: Any, medium: Any) -> np.ndarray:
+        return np.asarray(_both_orders(predicted, medium))
 
     def conclude(self, model: Model, held: Held) -> Outcome:
         outcome = self.judged(model, self.times(self.predicted, model))
@@ -75,5 +68,5 @@ class Dsr(Arrivals):
         return synthetic_times(model, *spread(model, config.synthetic), config.synthetic)
 
 
-_predict = remembered(DsrPicks.predict, "dsr")
-_ray_lengths = remembered(lambda picks, v: jax.grad(lambda s: picks.predict(1 / s).sum())(1 / v), "dsr ray lengths")
+_both_orders = remembered(lambda picks, v: jnp.stack([picks.predict(v, 1), picks.predict(v)]), "dsr")
+_ray_lengths = remembered(lambda picks, v: jax.grad(lambda s: picks.predict(1 / s, 1).sum())(1 / v), "dsr ray lengths")
