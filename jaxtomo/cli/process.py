@@ -9,6 +9,9 @@ import sys
 from jaxtomo.cli.cache import use_cache
 from jaxtomo.errors import InputError
 
+# Without these, XLA unrolls the 16 lanes of short kernels in 2-D, and runs those of 3-D node by node.
+XLA_OPTIONS = "xla_cpu_disable_loop_unrolling,xla_cpu_disable_tiled_emitter"
+
 
 def configure() -> None:
     """One CPU device per core and a persistent compilation cache, unless the user has set their own."""
@@ -19,6 +22,8 @@ def configure() -> None:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
         os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(cores))
+    if "xla_backend_extra_options" not in (flags := os.environ.get("XLA_FLAGS", "")):
+        os.environ["XLA_FLAGS"] = f"{flags} --xla_backend_extra_options={XLA_OPTIONS}".strip()
     use_cache()
     gc.set_threshold(100_000)  # importing and tracing make many objects and little garbage
     # The matrices of the host are small, and idle BLAS threads spin on the cores that the sweeps need.

@@ -50,7 +50,7 @@ class AnisotropicTriangle(NamedTuple):
 
     def _on_curve(self, straight: Array, diagonal: Array, hold: bool) -> tuple[Array, Array]:
         """``_slownesses`` with the derivatives of the equation. With ``hold``, all are held but a free ``along``'s."""
-        along, normal = self._slownesses(straight, diagonal)
+        along, normal = stored(self._slownesses(straight, diagonal))
         free, last = (along > self.piece.lowest) & (along < self.piece.highest), along >= self.piece.highest
         given = self.curve, self.frame, self.edge, along, free, last
         found, normal = root(_newton_step, (along, normal), given, hold=hold)
@@ -59,7 +59,7 @@ class AnisotropicTriangle(NamedTuple):
     def crossing(self, straight: Array, diagonal: Array) -> tuple[Array, Array]:
         """The ``weight`` and the time along the ray, both with their true derivatives."""
         (along, normal), (length, height, foot, *_) = self._on_curve(straight, diagonal, hold=True), self.edge
-        normal = self.curve.polished(self.frame, along, normal)
+        normal = stored(self.curve.polished(self.frame, along, normal))
         _, by_along, by_normal = self.curve.miss(self.frame, along, normal)
         weight = jnp.clip((foot + height * by_along / by_normal) * (1 / length), 0, 1)
         weight = jnp.where(along > self.piece.lowest, jnp.where(along < self.piece.highest, weight, 1), 0)
@@ -157,13 +157,13 @@ class Anisotropic(NamedTuple):
     def missed(self, steps: Triangles) -> Array:
         """The time that a step misses by taking the medium at its end, not at its middle."""
         triangle = steps.triangle(self)
-        weight, duration = triangle.crossing(steps.straight, steps.diagonal)
+        weight, duration = steps.weight, stored(triangle.crossing(steps.straight, steps.diagonal)[1])
         varying = jnp.stack([field for field in _inverted(self.curve) if field.ndim])
         padded = jnp.pad(varying, ((0, 0), (1, 1), (1, 1), (0, 0)), mode="edge")
         first, second = jax.vmap(partial(parents, steps.middle))(padded)
-        start = _inverted(Curve(*(first + weight * (second - first)), *self.curve[len(varying) :]))
+        start = _inverted(Curve(*stored(tuple(first + weight * (second - first))), *self.curve[len(varying) :]))
         ray = triangle.frame.vector(triangle.edge.height, triangle.edge.foot - weight * triangle.edge.length)
-        return 0.5 * (start.time(ray) - duration)
+        return 0.5 * (stored(start.time(stored(ray))) - duration)
 
 
 def _inverted(curve: Curve) -> Curve:

@@ -55,10 +55,10 @@ def map_chunks(
     lean = jax.checkpoint(function, prevent_cse=False, policy=jax.checkpoint_policies.save_only_these_names(*kept))
 
     def on_device(shared: Any, chunks: Any) -> Any:
-        return lax.map(lambda chunk: (function if bytes_per_item is None else lean)(shared, chunk), chunks)
+        # `in_turn` also hides the body from JAX, which would lift each broadcast constant out as a whole field.
+        return lax.map(partial(in_turn, function if bytes_per_item is None else lean, shared), chunks)
 
-    # The other way round, JAX would not see the devices inside `in_turn`, and would compile for one.
-    results = over_devices(partial(in_turn, on_device), devices)(shared, jax.tree.map(split, items))
+    results = over_devices(on_device, devices)(shared, jax.tree.map(split, items))
     return jax.tree.map(lambda array: array.reshape(padded, *array.shape[2:])[:count], results)
 
 

@@ -92,7 +92,7 @@ class Factored(NamedTuple):
             offsets = tuple(map(_inside, _offsets(mesh, self.sources)))
             return _limited(mesh, missed(medium, t, self.fronts(t).ratio(), offsets) - self.extra)
         uniform = medium.uniform(self.sources)
-        return truncation(medium, t, Triangles.of(uniform, self.exact).sag(uniform, interior(self.exact)))
+        return truncation(medium, t, Triangles.of(uniform, self.exact).sag(mesh, interior(self.exact)))
 
     def fronts(self, t: Array, status: Any = None) -> Fronts:
         """The waves whose times, with a halo, are these."""
@@ -176,7 +176,7 @@ def source_slopes(fronts: Fronts, dips: Array) -> Array:
         return derivative(field, 1) / dx + across_rows * derivative(field, 0) / dz
 
     steps = Triangles.of(medium, with_halo(fronts.times, FAR))
-    weight, step = steps.weight(medium), []
+    weight, step = steps.weight, []
     for position, direct in zip(jnp.broadcast_arrays(*mesh.node_positions(sources.dtype)), offset, strict=True):
         straight, diagonal = parents(steps.middle, position)
         step.append(jnp.where(near, direct, interior(position) - straight - weight * (diagonal - straight)))
@@ -193,8 +193,8 @@ def _inside(field: Array) -> Array:
 def truncation(medium: Equation, t: Array, factored: Any) -> Array:
     """What first order misses in 2-D, over the medium's scale, less the ``factored`` part that is made good already."""
     steps, lanes = Triangles.of(medium, t), t.shape[-1]
-    time = steps.sag(medium, interior(t)) + medium.missed(steps)
-    return _limited(medium.mesh, time * widened(1 / medium.scale(), lanes) - factored)
+    time = stored(steps.sag(medium.mesh, interior(t)) + medium.missed(steps))
+    return _limited(medium.mesh, stored(time * widened(1 / medium.scale(), lanes) - factored))
 
 
 def _limited(mesh: Mesh, correction: Array) -> Array:

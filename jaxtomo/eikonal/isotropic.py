@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtomo.eikonal.facets import Edge, Face, Vector, plus
-from jaxtomo.eikonal.lines import FAR, with_edges
+from jaxtomo.eikonal.lines import FAR, widened, with_edges
 from jaxtomo.eikonal.mesh import Mesh
 from jaxtomo.eikonal.triangles import Triangles
 from jaxtomo.model.sampling import clamp, interpolate, norm
@@ -141,4 +141,4 @@ class Isotropic(NamedTuple):
     def missed(self, steps: Triangles) -> Array:
         """The time that a step misses by taking the medium at its end, not at its middle."""
         start = steps.start(self, with_edges(self.slowness, 1, 1))
-        return 0.5 * steps.ray(self) * (start - self.slowness)
+        return 0.5 * steps.ray(self) * (start - widened(self.slowness, start.shape[-1]))

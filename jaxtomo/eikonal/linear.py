@@ -5,8 +5,8 @@ ray comes from, as a fractional place in ``RING``. The two neighbours around it 
 and share its weight by their nearness. So ``W`` and ``Wᵀ`` are both plain arithmetic on eight slices.
 """
 
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -20,6 +20,7 @@ from jaxtomo.eikonal.lines import (
     anywhere,
     digest,
     interior,
+    over_lanes,
     shifted,
     sweep,
     with_halo,
@@ -31,7 +32,6 @@ from jaxtomo.eikonal.storing import stored
 RING = ((-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0), (1, 1), (0, 1), (-1, 1))
 #: The bearing of a node with no parents.
 SEED = -16.0
-STRAIGHT, DIAGONAL = range(0, 8, 2), range(1, 8, 2)
 
 
 def _share(bearing: Array, place: int) -> Array:
@@ -40,46 +40,92 @@ def _share(bearing: Array, place: int) -> Array:
     return jnp.where(nearness > 0, nearness, 0)
 
 
-def inherit(bearing: Array, field: Array, places: Iterable[int] = range(8)) -> Array:
-    """``W field``, from a field with a halo; or the part of it that comes from some neighbours."""
-    return jnp.asarray(sum(_share(bearing, k) * shifted(field, *RING[k]) for k in places))
+def inherit(bearing: Array, field: Array) -> Array:
+    """``W field``, from a field with a halo."""
+    return reduce(jnp.add, (_share(bearing, k) * shifted(field, *offset) for k, offset in enumerate(RING)))
 
 
-def _collect(bearing_beside: Callable[[int, int], Array], field: Array, places: Iterable[int] = range(8)) -> Array:
+def _collect(bearing_beside: Callable[[int, int], Array], field: Array) -> Array:
     """``Wᵀ field``, from a field with a halo: each node gathers from its children."""
-    children = [(k, -RING[k][0], -RING[k][1]) for k in places]
-    return jnp.asarray(sum(_share(bearing_beside(dz, dx), k) * shifted(field, dz, dx) for k, dz, dx in children))
+    terms = (_share(bearing_beside(-dz, -dx), k) * shifted(field, -dz, -dx) for k, (dz, dx) in enumerate(RING))
+    return reduce(jnp.add, terms)
 
 
-def bequeath(bearing: Array, field: Array, places: Iterable[int] = range(8)) -> Array:
+def bequeath(bearing: Array, field: Array) -> Array:
     """The transpose of ``inherit``, with a halo. Autodiff would scatter to the parents, in scalar code."""
     bearing, field = stored((with_halo(bearing, SEED, 2), with_halo(field, 0, 2)))
-    return _collect(partial(shifted, bearing), field, places)
+    return _collect(partial(shifted, bearing), field)
 
 
-@jax.custom_vjp
-def _parents(middle: Array, field: Array) -> tuple[Array, Array]:
-    """The straight and the diagonal parent in a field with a halo, for bearings midway between the two."""
-    field = stored(field)
-    return 2 * inherit(middle, field, STRAIGHT), 2 * inherit(middle, field, DIAGONAL)
+def _halo_for(places: tuple[int, ...]) -> int:
+    return max(1, *map(abs, places))
 
 
-def _parents_transposed(saved: Any, cotangents: tuple[Array, Array]) -> tuple[None, Array]:
+def _triangles_by_offset(place: int) -> dict[tuple[int, int], list[float]]:
+    """For each offset at which a ``place`` on the edge can lie, the middles of the triangles that have it there."""
+    found: dict[tuple[int, int], list[float]] = {}
+    for straight in range(0, 8, 2):
+        for side in (-1, 1):
+            dz, dx = (a + place * (b - a) for a, b in zip(RING[straight], RING[straight + side], strict=True))
+            found.setdefault((dz, dx), []).append(straight + side / 2)
+    return found
+
+
+def _is_among(middle: Array, middles: list[float]) -> Array:
+    one, zero = jnp.ones_like(middle), jnp.zeros_like(middle)
+    return lax.select(reduce(lax.bitwise_or, (middle == each for each in middles)), one, zero)
+
+
+def _block(field: Array, margin: int, dz: int, dx: int) -> Array:
+    rows, columns, lanes = field.shape
+    return lax.slice(field, (margin + dz, margin + dx, 0), (rows + dz - margin, columns + dx - margin, lanes))
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(2,))
+def _on_edge(middle: Array, field: Array, places: tuple[int, ...]) -> tuple[Array, ...]:
+    """A field at nodes in line with each node's parents, for bearings midway between the two.
+
+    Place 0 is the straight parent, 1 the diagonal one, and -1 and 2 the nodes beyond them. The halo must reach them.
+    """
+    field, halo = stored(field), _halo_for(places)
+
+    def at(place: int) -> Array:
+        options = _triangles_by_offset(place).items()
+        return reduce(jnp.add, (_is_among(middle, middles) * _block(field, halo, *at) for at, middles in options))
+
+    return stored(tuple(map(at, places)))
+
+
+def _on_edge_forward(middle: Array, field: Array, places: tuple[int, ...]) -> tuple[Any, Any]:
+    return on_edge(middle, field, places), (middle, jnp.zeros(field.shape[2]))
+
+
+def _on_edge_adjoint(places: tuple[int, ...], saved: Any, cotangents: tuple[Array, ...]) -> tuple[None, Array]:
     middle, like = saved
-    total = stored(_to_parents(middle, *cotangents))
-    return None, total if len(like) > 1 else total.sum(2, keepdims=True)
+    total = _from_edge(middle, cotangents, places)
+    return None, total if len(like) > 1 else over_lanes(total)
 
 
-def _to_parents(middle: Array, straight: Array, diagonal: Array) -> Array:
-    return 2 * (bequeath(middle, straight, STRAIGHT) + bequeath(middle, diagonal, DIAGONAL))
+@partial(jax.jit, static_argnums=2)
+def _from_edge(middle: Array, fields: tuple[Array, ...], places: tuple[int, ...]) -> Array:
+    """The transpose of ``on_edge``."""
+    halo = _halo_for(places)
+    middle, padded = stored((with_halo(middle, SEED, 2 * halo), [with_halo(each, 0, 2 * halo) for each in fields]))
+    terms = (
+        _is_among(_block(middle, halo, -dz, -dx), middles) * _block(field, halo, -dz, -dx)
+        for place, field in zip(places, padded, strict=True)
+        for (dz, dx), middles in _triangles_by_offset(place).items()
+    )
+    return stored(reduce(jnp.add, terms))
 
 
-def _parents_forward(middle: Array, field: Array) -> tuple[Any, Any]:
-    return parents(middle, field), (middle, jnp.zeros(field.shape[2]))
+_on_edge.defvjp(_on_edge_forward, _on_edge_adjoint)
+on_edge = both_ways(_on_edge, looped=False)
 
 
-_parents.defvjp(_parents_forward, _parents_transposed)
-parents = both_ways(_parents, looped=False)
+def parents(middle: Array, field: Array) -> tuple[Array, Array]:
+    """The straight and the diagonal parent in a field with a halo."""
+    return on_edge(middle, field, (0, 1))
 
 
 def towards_diagonal(middle: Array) -> Array:
@@ -117,7 +163,7 @@ def adjoint_state(bearing: Array, cotangent: Array) -> Array:
         """``x - Wᵀ x``, in a form that is smooth in the bearings up to the sides of their triangles."""
         middle = _middle_of(bearing)
         diagonal = (0.5 + towards_diagonal(middle) * (bearing - middle)) * x
-        return x - interior(_to_parents(middle, x - diagonal, diagonal))
+        return x - interior(_from_edge(middle, (x - diagonal, diagonal), (0, 1)))
 
     return linear_rule(operator, *sweeps, cotangent)
 

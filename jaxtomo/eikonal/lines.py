@@ -91,7 +91,7 @@ class Turn(NamedTuple):
     @classmethod
     def of(cls, axis: int, field: Array) -> "Turn":
         """Lanes lie together as they are. With only one, a plane across x would be read node by node."""
-        return cls(axis, 0 if axis == 2 and field.shape[-1] == 1 else axis)
+        return cls(axis, 1 if axis == 2 and field.shape[-1] == 1 else axis)
 
     def __call__(self, fields: Any) -> Any:
         return jax.tree.map(partial(_moved, self.axis, self.to), fields)
@@ -102,7 +102,11 @@ class Turn(NamedTuple):
 
 def _moved(axis: int, to: int, field: Any) -> Any:
     """A field may be a scalar, or a stack of fields."""
-    return field if axis == to or jnp.ndim(field) == 0 else stored(jnp.moveaxis(field, axis - 4, to - 4))
+    if axis == to or jnp.ndim(field) == 0:
+        return field
+    # XLA gives a plain transpose to its tiled emitter, which takes eight times as long. That has no `sign`.
+    field = jnp.moveaxis(field, axis - 4, to - 4)
+    return stored(lax.sign(field) * abs(field))
 
 
 def window(field: Array, start: Sequence[Any], sizes: Sequence[int]) -> Array:
@@ -151,13 +155,21 @@ def with_halo(field: Array, fill: float, width: int = 1) -> Array:
     return lax.pad(stored(field), jnp.asarray(fill, field.dtype), widths)
 
 
+def over_lanes(field: Array) -> Array:
+    """The sum of a field's lanes, as one lane. For a few lanes, XLA's own reduction takes four times as long."""
+    field, lanes = stored(field), field.shape[-1]
+    if lanes > 16:
+        return field.sum(-1, keepdims=True)
+    return reduce(lax.add, (lax.slice_in_dim(field, k, k + 1, 1, -1) for k in range(lanes)))
+
+
 @partial(jax.custom_vjp, nondiff_argnums=(1,))
 def _widened(field: Array, lanes: int) -> Array:
     """A field of one lane in every lane. Its cotangent is stored before it is summed, which is ten times as fast."""
     return jnp.broadcast_to(field, (*field.shape[:-1], lanes))
 
 
-_widened.defvjp(lambda *given: (widened(*given), None), lambda _, __, wide: (stored(wide).sum(-1, keepdims=True),))
+_widened.defvjp(lambda *given: (widened(*given), None), lambda _, __, wide: (over_lanes(wide),))
 widened: Callable[[Array, int], Array] = both_ways(_widened, looped=False)
 
 

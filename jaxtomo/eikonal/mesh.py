@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxtomo.eikonal.facets import CORNERS, Edge, Face, Vector
 from jaxtomo.eikonal.storing import stored
@@ -32,6 +32,7 @@ class Mesh:
     def hanging(cls, shape: tuple[int, ...], spacing: tuple[float, ...], top: Array) -> "Mesh":
         """The mesh whose first row is at ``top``."""
         if len(shape) == 3:
+            top = lax.optimization_barrier(top)  # XLA would work out the faces of a known ground itself, for seconds
             a, b, c = (_towards(parents, spacing, top) for parents in CORNERS.reshape(-1, 3, 3).swapaxes(0, 1))
             faces = stored((Edge.of(a, b), Edge.of(b, c), Face.of(a, b, c)))
             return cls(shape, spacing, top, faces=jax.tree.map(lambda part: part[:, None, ..., None], faces))

@@ -73,7 +73,6 @@ def backward(chunk: Chunk, velocity: Array, t: Array, by_times: Array, heard: Ar
 def _durations(medium: Any, t: Array) -> Array:
     """That of the last step to each node."""
     steps = Triangles.of(medium, t)
-    weight = steps.weight(medium)
     # A parent beyond the mesh has no weight but for rounding, which its time would magnify.
     straight, diagonal = (jnp.where(parent < FAR / 2, parent, 0) for parent in (steps.straight, steps.diagonal))
-    return interior(t) - (1 - weight) * straight - weight * diagonal
+    return interior(t) - (1 - steps.weight) * straight - steps.weight * diagonal

@@ -80,16 +80,22 @@ def in_turn(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def _looped(function: Callable[..., Any], arguments: tuple[Any, ...], tangent: Callable[..., Any]) -> Any:
     program, like = jax.make_jaxpr(function, return_shape=True)(*arguments)
+    # An argument that is only handed on goes around the operation, so that a loop need not keep a copy for each turn.
+    leaves, places = jax.tree.leaves(arguments), {id(each): k for k, each in enumerate(program.jaxpr.invars)}
+    handed_on = [places.get(id(each)) for each in program.jaxpr.outvars]
+
+    def own(results: Leaves) -> Leaves:
+        return [result for result, place in zip(results, handed_on, strict=True) if place is None]
 
     def flat(leaves: Leaves) -> Leaves:
-        return list(jaxpr_as_fun(program)(*leaves))
+        return own(jaxpr_as_fun(program)(*leaves))
 
     def floats_only(leaves: Leaves, tangents: Leaves) -> tuple[Leaves, Leaves]:
         results, changes = tangent(flat, leaves, tangents)
         return results, [None if each is None or each.dtype == jax.dtypes.float0 else each for each in changes]
 
-    operation = Operation("in_turn", flat, jax.tree.leaves(like), floats_only, looped=True)
-    return unflatten(jax.tree.structure(like), operation(jax.tree.leaves(arguments)))
+    found = iter(Operation("in_turn", flat, own(jax.tree.leaves(like)), floats_only, looped=True)(leaves))
+    return unflatten(jax.tree.structure(like), [next(found) if place is None else leaves[place] for place in handed_on])
 
 
 class Linear(NamedTuple):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import reduce
+from functools import partial, reduce
 from itertools import permutations
 from typing import Any, NamedTuple, Protocol
 
@@ -162,25 +162,28 @@ class Tetrahedra(NamedTuple):
     def sweeper(update: Update, axis: int, turn: Turn) -> Callable[[Array], Callable[..., Array]]:
         """``sense -> (times, line) ->`` the least update of that plane from the one before it."""
         local, spacing = turn(update.local()), update.mesh.spacing
-        faces = turn(jax.tree.map(lambda table: table[16 * axis : 16 * axis + 16], update.mesh.faces))
+        tables, structure = jax.tree.flatten(update.mesh.faces)
+        # One array `[face, table, ...]`, so that a step reads all that it needs of them with one slice.
+        faces = turn(jnp.stack([table[16 * axis : 16 * axis + 16] for table in tables], 1)) if tables else None
 
-        def earliest(t: Array, line: Line) -> Array:
+        def earliest(faces: Array | None, t: Array, line: Line) -> Array:
             here, before = jax.tree.map(line.of, local), stored(line.whole(t, -1))
-
-            def at(*offset: Any) -> Array:
-                return line.beside(before, *offset)
-
-            def through_face(k: Array, least: Array) -> Array:
-                shapes = stored(jax.tree.map(line.of, _row(faces, k + 8 * (line.sense > 0))))
-                fan = jnp.asarray(FAN)
-                ways = _ways_through(here, shapes, at(0, 0), at(*fan[k]), at(*fan[(k + 1) % 8]))
-                return reduce(lesser, (time for time, _ in ways), least)
-
+            at = partial(line.beside, before)
             if faces is None:
                 return reduce(lesser, (time for time, _ in _regular_ways(here, spacing, axis, at)))
-            return lax.fori_loop(jnp.int32(0), jnp.int32(8), through_face, jnp.full_like(at(0, 0), FAR))
+            if axis > 0:
+                faces = stored(line._replace(axis=line.axis + 2).of(faces))
+            here, least = stored(here), jnp.full_like(at(0, 0), FAR)
+            for k, (one, other) in enumerate(zip(FAN, np.roll(FAN, -1, 0), strict=True)):
+                shapes = jax.tree.unflatten(structure, (faces[k, row] for row in range(len(tables))))
+                ways = _ways_through(here, shapes, at(0, 0), at(*one), at(*other))
+                least = stored(reduce(lesser, (time for time, _ in ways), least))
+            return least
 
-        return lambda _: earliest
+        def in_sense(sense: Array) -> Callable[..., Array]:
+            return partial(earliest, None if faces is None else stored(jnp.where(sense > 0, faces[8:], faces[:8])))
+
+        return in_sense
 
     @staticmethod
     def least(update: Update, t: Array) -> Array:

@@ -50,8 +50,7 @@ def traveltimes(
     >>> round(float(t[0, 0]), 5)
     0.05
     """
-    solution = solve_traveltimes(medium, grid, sources, receivers, order=order, surface=surface)
-    return only_converged(solution)
+    return _checked(medium, grid, sources, receivers, order, surface, MAX_ROUNDS, strict=True).times
 
 
 def solve_traveltimes(
@@ -65,6 +64,12 @@ def solve_traveltimes(
     max_rounds: int = MAX_ROUNDS,
 ) -> Solution:
     """Like ``traveltimes``, but returns the times as they stand after ``max_rounds``, with their status."""
+    return _checked(medium, grid, sources, receivers, order, surface, max_rounds, strict=False)
+
+
+def _checked(
+    medium: Any, grid: Grid, sources: Any, receivers: Any, order: int, surface: Any, max_rounds: int, strict: bool
+) -> Solution:
     if order not in (1, 2):
         raise InputError(f"order must be 1 or 2, got {order!r}")
     terrain = Terrain.of(grid, surface, volumes=True)
@@ -77,22 +82,21 @@ def solve_traveltimes(
         if receivers.ndim > 3 or (receivers.ndim == 3 and len(receivers) != len(sources)):
             shapes = f"[m, {grid.ndim}] or [{len(sources)}, m, {grid.ndim}]"
             raise InputError(f"receivers must have shape {shapes}, got {receivers.shape}")
-    solution = solve_indices(medium, terrain, sources, receivers, order, max_rounds)
+    solution = solve_indices(medium, terrain, sources, receivers, order, max_rounds, strict)
     return jax.tree.map(lambda part: part[0], solution) if single else solution
 
 
-@jax.jit
-def only_converged(solution: Solution) -> Array:
-    """The times, with NaN for every source that did not converge."""
-    converged = jnp.expand_dims(solution.converged, range(solution.converged.ndim, solution.times.ndim))
-    return solution.times * jnp.where(converged, 1, jnp.nan).astype(solution.times.dtype)
-
-
-@partial(jax.jit, static_argnums=(4, 5))
+@partial(jax.jit, static_argnames=("order", "max_rounds", "strict"))
 def solve_indices(
-    given: Any, terrain: Terrain, sources: Array, receivers: Array | None, order: int, max_rounds: int = MAX_ROUNDS
+    given: Any,
+    terrain: Terrain,
+    sources: Array,
+    receivers: Array | None,
+    order: int,
+    max_rounds: int = MAX_ROUNDS,
+    strict: bool = False,
 ) -> Solution:
-    """``solve_traveltimes`` for points given as fractional indices of the grid."""
+    """``solve_traveltimes`` for fractional indices of the grid. If ``strict``, a source that fails has NaN times."""
     medium, valid = terrain.medium(given)
     dtype = medium.scale().dtype
     sources, placed = terrain.hang(sources, dtype)
@@ -102,20 +106,23 @@ def solve_indices(
         own, common = (receivers, None) if receivers.ndim == 3 else (None, receivers)
 
     def chunk(shared: Any, items: Any) -> Solution:
-        (medium, common), (sources, own) = shared, items
+        (medium, common), (sources, own, sound) = shared, items
         fronts = from_points(medium, sources, order, max_rounds)
         if common is not None:
             own = jnp.broadcast_to(common, (len(sources), *common.shape))
         times = on_grid(fronts) if own is None else at_receivers(fronts, own)
-        return Solution(times, *(jnp.broadcast_to(part, len(sources)) for part in fronts.status))
+        converged = sound & fronts.status.converged
+        if strict:
+            times *= jnp.expand_dims(jnp.where(converged, 1, jnp.nan).astype(dtype), range(1, times.ndim))
+        return Solution(times, converged, jnp.broadcast_to(fronts.status.rounds, len(sources)))
 
     kept, size = order * medium.scale().nbytes, chunk_size(terrain.grid.shape)
-    times, converged, rounds = map_chunks(chunk, (medium, common), (sources, own), kept, size)
+    times, converged, rounds = map_chunks(chunk, (medium, common), (sources, own, valid & placed), kept, size)
     if heard is None and medium.mesh.top is not None:
         heard = per_row(jnp.arange(medium.mesh.shape[0]), terrain.grid.ndim) >= medium.mesh.top - EDGE
     if heard is not None:
         times = jnp.where(heard, times, jnp.nan)
-    return Solution(times, converged & valid & placed, rounds)
+    return Solution(times, converged, rounds)
 
 
 def at_receivers(fronts: Fronts, receivers: Array) -> Array:

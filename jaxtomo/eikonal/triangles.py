@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtomo.eikonal.linear import SEED, adjoint_state, bearing_at, bequeath, parents
-from jaxtomo.eikonal.lines import DIRECTIONS, Line, Turn, lesser, neighbour, sag, widened, with_edges
+from jaxtomo.eikonal.linear import SEED, adjoint_state, bearing_at, bequeath, on_edge, parents, towards_diagonal
+from jaxtomo.eikonal.lines import DIRECTIONS, FAR, Line, Turn, lesser, neighbour, sag, widened, with_halo
 from jaxtomo.eikonal.mesh import Mesh
 from jaxtomo.eikonal.storing import stored
 
@@ -66,13 +66,23 @@ def _candidates(update: Update, t: Array) -> Iterator[tuple[Array, Any]]:
             yield update.triangle(axis, sense, 1).time(straight, after), _middle(place, 1)
 
 
+@jax.jit
+def _earliest_triangle(update: Update, t: Array) -> Array:
+    least, middle = jnp.asarray(jnp.inf, t.dtype), jnp.asarray(0.5, t.dtype)
+    for time, own in _candidates(update, stored(t)):
+        least, middle = lesser(time, least), jnp.where(time < least, own, middle)
+    return stored(middle)
+
+
 class Triangles(NamedTuple):
-    """For every node, the triangle that gives it its least update, and its two parents' times."""
+    """For every node, the triangle of its least update, its two parents' times, and where its ray passes."""
 
     #: The bearing through the middle of the triangle.
     middle: Array
     straight: Array
     diagonal: Array
+    #: The share of the diagonal parent.
+    weight: Array
 
     @staticmethod
     def sweeper(update: Update, axis: int, _: Turn) -> Callable[[Array], Callable[..., Array]]:
@@ -101,12 +111,9 @@ class Triangles(NamedTuple):
     @classmethod
     def of(cls, update: Update, t: Array) -> "Triangles":
         """For times with a halo."""
-        t = stored(t)
-        least, middle = jnp.asarray(jnp.inf, t.dtype), jnp.asarray(0.5, t.dtype)
-        for time, own in _candidates(*lax.stop_gradient((update, t))):
-            least, middle = lesser(time, least), jnp.where(time < least, own, middle)
-        middle = stored(middle)
-        return cls(middle, *parents(middle, t))
+        middle = _earliest_triangle(*lax.stop_gradient((update, t)))
+        steps = cls(middle, *parents(middle, t), middle)
+        return steps._replace(weight=stored(steps.triangle(update).weight(steps.straight, steps.diagonal)))
 
     def sideways(self) -> Array:
         """Whether the step comes from the column beside the node, not from the row above or below."""
@@ -129,44 +136,44 @@ class Triangles(NamedTuple):
         ]
         return jax.tree.map(choose, *options)
 
-    def weight(self, update: Update) -> Array:
-        """The share of the diagonal parent."""
-        return self.triangle(update).weight(self.straight, self.diagonal)
-
     def ray(self, update: Update) -> Any:
         """What the duration of each step needs to know of its ray."""
-        return self.triangle(update).ray(self.straight, self.diagonal)
+        return stored(self.triangle(update).ray(self.straight, self.diagonal))
 
-    def start(self, update: Update, field: Array) -> Array:
+    def start(self, _: Update, field: Array) -> Array:
         """A field with a halo, where each step starts."""
         first, second = parents(self.middle, field)
-        return first + self.weight(update) * (second - first)
+        return first + self.weight * (second - first)
 
-    def bequeath(self, update: Update, field: Array) -> Array:
+    def bequeath(self, _: Update, field: Array) -> Array:
         """Hand each node's value to its parents by their weights. The result has a halo."""
-        return bequeath(bearing_at(self.middle, self.weight(update)), field)
+        return bequeath(bearing_at(self.middle, self.weight), field)
 
-    def adjoint_state(
-        self, update: Update, cut: Callable[[Array, Any], Array], cotangent: Array
-    ) -> tuple[Array, Array]:
+    def adjoint_state(self, _: Update, cut: Callable[[Array, Any], Array], cotangent: Array) -> tuple[Array, Array]:
         """Hand a cotangent down the rays, as far as the seeds, which ``cut(field, value)`` sets.
 
         Returns what passes each node, and the same without the seeds.
         """
-        bearing = cut(bearing_at(self.middle, self.weight(update)), SEED)
+        bearing = cut(bearing_at(self.middle, self.weight), SEED)
         state = adjoint_state(bearing, cotangent)
         return state, jnp.where(bearing > SEED, state, 0)
 
-    def sag(self, update: Update, t: Array) -> Array:
+    def sag(self, mesh: Mesh, t: Array) -> Array:
         """How far times without a halo lie, between two parents, from the straight line through them."""
-        along_rows, along_columns, top = _second_difference(t, 1), _second_difference(t, 0), update.mesh.top
-        if top is not None:  # rows bend with the ground, but the edge between two parents is straight
-            bend = _second_difference(top[None, :, None], 1)
-            along_rows -= bend * with_edges(jnp.asarray(jnp.gradient(t, axis=0)), 1, 1)
-        both = zip(parents(self.middle, along_columns), parents(self.middle, along_rows), strict=True)
-        first, second = (jnp.where(self.sideways(), *pair) for pair in both)
-        weight = self.weight(update)
-        return sag(1 - weight, first, weight, second)
+        before, beyond = on_edge(self.middle, with_halo(t, FAR, 2), (-1, 2))
+        rise = self.diagonal - self.straight
+        first, second = rise - (self.straight - before), (beyond - self.diagonal) - rise
+        # A parent on the mesh's side takes the other's second difference.
+        first, second = jnp.where(before < FAR / 2, first, second), jnp.where(beyond < FAR / 2, second, first)
+        known = (abs(first) < FAR / 4) & (self.diagonal < FAR / 2)
+        first, second = jnp.where(known, first, 0), jnp.where(known, second, 0)
+        if mesh.top is not None:  # rows bend with the ground, but the edge between two parents is straight
+            from_above, bends = self.middle < 2, _bends(mesh.top)
+            by_row = jnp.where(known & ~self.sideways(), jnp.where(from_above, t - self.straight, self.straight - t), 0)
+            from_left = (towards_diagonal(self.middle) > 0) == from_above
+            first, second = first - bends[1] * by_row, second - jnp.where(from_left, bends[0], bends[2]) * by_row
+        first, second = stored((first, second))
+        return sag(1 - self.weight, first, self.weight, second)
 
     def along_rays(self, update: Update, cotangent: Array) -> Update:
         """Pull the cotangent of every step's duration back to the medium."""
@@ -180,8 +187,8 @@ def _either(condition: Array, yes: Any, no: Any) -> Any:
     return yes if same else jnp.where(condition, yes, no)
 
 
-def _second_difference(t: Array, axis: int) -> Array:
-    """With a halo; nodes on the edge take their neighbour's value."""
-    if t.shape[axis] < 3:
-        return jnp.zeros((t.shape[0] + 2, t.shape[1] + 2, t.shape[2]), t.dtype)
-    return with_edges(jnp.diff(t, 2, axis), *(2 if k == axis else int(t.shape[k] > 1) for k in (0, 1)))
+def _bends(top: Array) -> list[Array]:
+    """The second difference of the ground ``[x, 1]`` in the column to the left, in each column, and to the right."""
+    bend = jnp.pad(jnp.diff(top, 2), 2, mode="edge") if len(top) > 2 else jnp.zeros(len(top) + 2, top.dtype)
+    bend = stored(bend)
+    return [bend[k : k + len(top), None] for k in range(3)]

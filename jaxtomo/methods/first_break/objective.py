@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxtomo.eikonal.terrain import Terrain
-from jaxtomo.eikonal.traveltimes import only_converged, solve_indices
+from jaxtomo.eikonal.traveltimes import solve_indices
 from jaxtomo.errors import InputError
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.sampling import clamp, interpolate_by_cell
@@ -78,7 +78,7 @@ class FirstBreaks(NamedTuple):
     def predict(self, medium: Any, order: int = 2) -> Array:
         """The time of each pick in a medium, in seconds."""
         medium = self.terrain.check_medium(medium)
-        times = only_converged(solve_indices(medium, self.terrain, self.sources, self.receivers, order))
+        times = solve_indices(medium, self.terrain, self.sources, self.receivers, order, strict=True).times
         return jnp.ravel(times)[self.place]
 
     def residuals(self, medium: Any, order: int = 2) -> Array:
