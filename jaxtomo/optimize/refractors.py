@@ -101,15 +101,26 @@ class RefractorSpace(MediumSpace):
             found[k:, :, (layers + k) * width : (layers + k + 1) * width] = thickness[:, None] * self.curves
         return found
 
+    def _trends(self, xp: Any) -> Any:
+        """What each layer's gradient multiplies. It turns where the layer's rays run, and levels off far from there."""
+        depth = xp.maximum(self.space.grid.z[:, None] - self.ground, 0)
+        tops = xp.r_[self.thicknesses[0] / 3, xp.cumsum(self.thicknesses)][:, None, None]
+        return 2 * xp.arcsinh((depth - tops) / (2 * self.thicknesses[0]))
+
+    def with_cover(self, term: np.ndarray, velocity: np.ndarray, weights: np.ndarray) -> tuple[Self, np.ndarray]:
+        """The space and its last term, with the top layer's velocity and gradient fitted to weighted nodes."""
+        gradient, mean = np.polyfit(
+            self._trends(np)[0].ravel(), np.log(velocity).ravel(), 1, w=np.sqrt(weights.ravel())
+        )
+        term, place = term.copy(), -len(self.speeds)
+        term[place] = max(gradient - GRADIENTS[0], 0) / self.gains[self.groups[place]]
+        return replace(self, speeds=np.r_[np.exp(mean), self.speeds[1:]].astype(np.float32)), term
+
     def velocities(self, coefficients: Sequence[Any]) -> Array:
         """Each layer's velocity over the whole grid, ``[layer, z, x]``."""
         curves, _, gradients = self._parts(coefficients[-1])
         gradients += np.where(np.arange(len(gradients)) == 0, *GRADIENTS)
-        depth = jnp.maximum(self.space.grid.z[:, None] - self.ground, 0)
-        # A gradient turns about where the layer's rays run, near its top, and levels off far from there.
-        tops = jnp.r_[self.thicknesses[0] / 3, jnp.cumsum(self.thicknesses)][:, None, None]
-        trend = 2 * jnp.arcsinh((depth - tops) / (2 * self.thicknesses[0]))
-        logs = jnp.log(self.speeds)[:, None, None] + curves[:, None] + gradients[:, None, None] * trend
+        logs = jnp.log(self.speeds)[:, None, None] + curves[:, None] + gradients[:, None, None] * self._trends(jnp)
         return jnp.exp(within(logs + self.space.spread(coefficients[:-1]), *self.space.limits))
 
     def medium(self, coefficients: Sequence[Array]) -> Any:

@@ -15,6 +15,12 @@ from jaxtomo.optimize.refractors import RefractorSpace
 
 # The logarithm of a first thickness is trusted to this much in each column.
 ROUGHLY = 0.5
+# In this upper share of the top layer, the smooth model is not yet blurred by the interface.
+COVER = 0.6
+# An interface is a refractor if the velocity under it is so many times that above it.
+LEAST_CONTRAST = 1.3
+# A layer is seen if this share of the picks have their deepest stretch in it, which takes this share of their time.
+LEAST_SEEN, STRETCH = 0.03, 0.05
 
 
 def laid(smooth: State, model: Model, coverage: np.ndarray, count: int, gains: np.ndarray) -> State:
@@ -30,6 +36,9 @@ def laid(smooth: State, model: Model, coverage: np.ndarray, count: int, gains: n
     space = smooth.space.with_layers(speeds, usual)
     space = with_gains(space, np.r_[EXPECTED * gains, space.gains])
     curves = space.fitted(np.log(thickness / usual[:, None]), np.sqrt(trust * np.sqrt(len(trust))) / ROUGHLY)
+    # The picks can take a gradient away, but cannot find one in which no ray dives yet.
+    cover = (velocity > 0) & (depth < np.maximum(COVER * thickness[0], 2.5 * grid.spacing[0]))
+    space, curves = space.with_cover(curves, model.medium, cover * (coverage + 1e-6 * coverage.max()))
     return State(space, [*space.zeros()[:-1], curves], smooth.held)
 
 
@@ -68,6 +77,22 @@ def described(state: State, weighed: Weighed) -> dict[str, np.ndarray]:
     return {name: np.broadcast_to(values, depths.shape) for name, values in found.items()}
 
 
+def are_shown(state: State, weighed: Weighed) -> bool:
+    """Whether first breaks can tell of such layers at all.
+
+    The evidence alone may favour weak steps, which only bend a smooth gradient, or a layer that no first arrival
+    runs along, which only rounds off the interface under it.
+    """
+    found, space = described(state, weighed), state.space
+    if np.median(found["v_below"] / found["v_above"], axis=1).min() < LEAST_CONTRAST:
+        return False
+    # The derivative of a time by a layer's mean log velocity is the time that its ray spends in that layer.
+    first = len(groups_of(space)) - len(space.groups)
+    spent = abs(weighed.linear.matrix[:, first + space.curves.shape[1] * np.arange(space.present + 1)])
+    reached = (spent > STRETCH * spent.sum(axis=1, keepdims=True)) * np.arange(space.present + 1)
+    return bool(np.bincount(reached.max(axis=1), minlength=space.present + 1)[1:].min() >= LEAST_SEEN * len(spent))
+
+
 def add_to(outcome: Outcome, memory: dict[str, Any], grid: Grid, sensors: np.ndarray) -> None:
     """The arrays, the table and the sentences of any refractors, along the stretch that has sensors."""
     found, scores = memory.get("refractors"), memory["scores"] - memory["scores"][:1]
@@ -75,7 +100,11 @@ def add_to(outcome: Outcome, memory: dict[str, Any], grid: Grid, sensors: np.nda
     if len(scores) > 1:
         outcome.summary["refractor_evidence"] = scores.tolist()
         gains = " and ".join(f"{score:+.0f} with {k}" for k, score in enumerate(scores[1:], 1))
-        outcome.findings.append(f"Refractors: {count or 'none'}. They change the logarithm of the evidence by {gains}.")
+        unseen = " or ".join(str(k) for k in np.flatnonzero(~memory["shown"]))
+        doubt = f" With {unseen}, a step is weak or no first arrival runs along it." * bool(unseen)
+        outcome.findings.append(
+            f"Refractors: {count or 'none'}. They change the logarithm of the evidence by {gains}.{doubt}"
+        )
     if found is None:
         return
     half = grid.spacing[1] / 2

@@ -18,7 +18,10 @@ WORTHWHILE = 3.0
 
 @dataclass(frozen=True)
 class Search:
-    """With refractors, the memory of a state holds the ``smooth`` state, the ``best`` and the ``scores`` so far."""
+    """With refractors, the memory of a state holds the ``smooth`` state and the ``best``.
+
+    For each number that was tried it holds the ``scores``, and whether the picks have ``shown`` such layers.
+    """
 
     balance: Balance
     start: Model
@@ -30,7 +33,7 @@ class Search:
         """The state from which a stage starts."""
         memory, state, balance = state.held.memory, _with_memory(state, {}), self.balance
         if balance.config.model.refractors and not memory:
-            memory = {"smooth": state, "best": state, "scores": np.zeros(0)}
+            memory = {"smooth": state, "best": state, "scores": np.zeros(0), "shown": np.zeros(0, bool)}
         if stage.task is None:
             return _with_memory(state, memory)
         (action, count), late = stage.task, self.late(self._model(state))
@@ -39,7 +42,9 @@ class Search:
         elif action == stages.WEIGH:
             state = balance.moved(state, balance.weigh(state, late, first=stage.number == 2))
         else:
-            memory = _remembering(memory, state, balance.weigh(state, late).score)
+            weighed = balance.weigh(state, late)
+            shown = not state.space.present or refractors.are_shown(state, weighed)
+            memory = _remembering(memory, state, weighed.score, shown)
             state = memory["best"] if action == stages.CHOOSE else self._laid(memory["smooth"], count)
         return _with_memory(state, memory)
 
@@ -62,9 +67,9 @@ def _with_memory(state: State, memory: dict[str, Any]) -> State:
     return state._replace(held=state.held._replace(memory=memory))
 
 
-def _remembering(memory: dict[str, Any], state: State, score: float) -> dict[str, Any]:
+def _remembering(memory: dict[str, Any], state: State, score: float, shown: bool) -> dict[str, Any]:
     """With a model that has just been finished. The first is the smooth one."""
-    scores = np.r_[memory["scores"], score]
-    is_best = np.argmax(scores - WORTHWHILE * np.arange(len(scores))) == len(scores) - 1
+    scores, all_shown = np.r_[memory["scores"], score], np.r_[memory["shown"], shown]
+    is_best = np.argmax(np.where(all_shown, scores, -np.inf) - WORTHWHILE * np.arange(len(scores))) == len(scores) - 1
     smooth = state if len(scores) == 1 else memory["smooth"]
-    return {"smooth": smooth, "best": state if is_best else memory["best"], "scores": scores}
+    return {"smooth": smooth, "best": state if is_best else memory["best"], "scores": scores, "shown": all_shown}
