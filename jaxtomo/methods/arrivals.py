@@ -129,7 +129,10 @@ class Arrivals(Method):
         rms, chi = np.sqrt(np.mean(residual**2)), np.sqrt(np.mean((residual / self.error) ** 2))
         coverage = self.coverage(model) if coverage is None else coverage
         fit = "underfitted" if chi > UNDERFITTED else "overfitted" if chi < OVERFITTED else "fitted"
-        fit = "within the error from the start" if fit == "overfitted" and self._start_fits() else fit
+        if fit == "overfitted" and self._start_fits():
+            fit = "within the error from the start"
+        elif fit == "overfitted" and self.config.regularization.rule == "evidence":
+            fit = "closer than the error"
         findings = [f"RMS residual {duration(rms)}, {chi:.2f} times the pick error: {_VERDICTS[fit]}"]
         share = scatter(residual / self.picks.times[self.picks.used])
         if far := scatter(residual / self.error) > FAR_IN_ERRORS and share > FAR_AS_SHARE:
@@ -195,6 +198,7 @@ _VERDICTS = {
     "underfitted": "the picks are underfitted. Their error may be larger than stated, some may be wrong, "
     "or the model may be too smooth.",
     "overfitted": "the picks are overfitted, unless their error is smaller than stated.",
+    "closer than the error": "the evidence finds that the picks are better than that error.",
     "within the error from the start": "the start already fitted the picks to their error, so they add little to it. "
     "If that error is too large, set data.error.",
 }

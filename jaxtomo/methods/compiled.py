@@ -18,6 +18,9 @@ from jax import export
 from jaxtomo.errors import InputError
 from jaxtomo.io.text import replacing
 
+MOST_RECENT = 32
+_RECENT: dict[Any, Callable[..., Any]] = {}
+
 
 def remembered(
     function: Callable[..., Any], key: str | None, like: Callable[..., Any] = lambda *_: 0
@@ -39,10 +42,21 @@ def remembered(
             def flat(*leaves: Any) -> list[Any]:
                 return jax.tree.leaves(function(*jax.tree.unflatten(structure, leaves)))
 
-            programs[structure, types] = _program(flat, leaves, key and f"{key} {structure} {types}")
+            programs[structure, types] = _recent(flat, leaves, key and f"{key} {structure} {types}")
         return jax.tree.unflatten(jax.tree.structure(like(*arguments)), programs[structure, types](*leaves))
 
     return call
+
+
+def _recent(function: Any, leaves: list[Any], key: str | None) -> Callable[..., Any]:
+    """A later run in this process finds the programs of earlier ones."""
+    if key is None:
+        return _program(function, leaves, key)
+    place = key, jax.config.values["jax_enable_x64"], jax.config.values["jax_compilation_cache_dir"]
+    _RECENT[place] = program = _RECENT.pop(place, None) or _program(function, leaves, key)
+    for oldest in list(_RECENT)[:-MOST_RECENT]:
+        _RECENT.pop(oldest, None)
+    return program
 
 
 def _everywhere(count: int) -> Any:

@@ -112,7 +112,6 @@ class Driver:
         self._objective, self._steps, self._bounds = objective, steps, bounds
         self._evaluate = evaluate or jit(self._evaluate_traced, "evaluate", _like_point)
         self._propose = jit(self._propose_traced, "propose", lambda point, state: (point.params, state))
-        self._move = jax.jit(lambda params, step, direction: project(tree.add_scale(params, step, direction), bounds))
         self._slope, self._fresh = jax.jit(tree.vdot), jax.jit(steps.transform.init)
         self._evaluations = 0
 
@@ -161,7 +160,7 @@ class Driver:
         direction = on_host(direction)
 
         def moved(step: float) -> Point:
-            return self.evaluate(self._move(point.params, step, direction), point.data)
+            return self.evaluate(_move(point.params, step, direction, self._bounds), point.data)
 
         def trial(step: float) -> Trial:
             new = moved(step)
@@ -216,6 +215,11 @@ def on_host(values: Any) -> Any:
     """NumPy copies. An array that remembers its devices would make ``jit`` compile for each placement,
     and a Python number once more beside the array that it becomes."""
     return jax.tree.map(np.asarray, values)
+
+
+@jax.jit
+def _move(params: Any, step: float, direction: Any, bounds: Any) -> Any:
+    return project(tree.add_scale(params, step, direction), bounds)
 
 
 def _like_point(params: Any, data: Any) -> Point:

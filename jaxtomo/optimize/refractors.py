@@ -20,6 +20,8 @@ VELOCITY, THICKNESS = (0.5, 0.03, 0.02, 0.01), (0.5, 0.2, 0.05, 0.02)
 #: That of the change of a layer's velocity across the depth of the first interface: in the top layer, and under it.
 #: It is also the change that is expected. Ground compacts; and without a gradient no ray dives, so none would find one.
 GRADIENTS = (0.25, 0.03)
+#: An interface is the mean of copies so many rows apart. A sharper one is a staircase, whose steps show in the times.
+BLUR = (-0.5, 0.0, 0.5)
 
 
 @jax.tree_util.register_dataclass
@@ -126,6 +128,7 @@ class RefractorSpace(MediumSpace):
     def medium(self, coefficients: Sequence[Array]) -> Any:
         grid, missing = self.space.grid, jnp.arange(len(self.thicknesses))[:, None] >= self.present
         horizons = jnp.where(missing, grid.z[-1] + grid.extent[0], self.ground + self.depths(coefficients[-1]))
-        layered = 1 / (shares(horizons, grid) / self.velocities(coefficients)).sum(0)
+        blurred = sum(shares(horizons + shift * grid.spacing[0], grid) for shift in BLUR) / len(BLUR)
+        layered = 1 / (blurred / self.velocities(coefficients)).sum(0)
         layered = jnp.where(self.space.fixed, self.start, layered)
         return jnp.where(self.present > 0, layered, self.space.velocity(coefficients[:-1]))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jinja2
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from jaxtomo import __version__
@@ -31,15 +32,36 @@ class Slider(NamedTuple):
     first: int
 
 
+class Picture:
+    """A figure that is rendered when it is first needed, since most runs from Python never write theirs."""
+
+    def __init__(self, content: Figure | bytes) -> None:
+        self._content = content
+
+    def png(self) -> bytes:
+        if isinstance(self._content, Figure):
+            # ``savefig`` would draw it twice.
+            FigureCanvasAgg(self._content).print_png(buffer := io.BytesIO(), pil_kwargs={"compress_level": 3})
+            self._content = buffer.getvalue()
+        return self._content
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Picture, (self.png(),)
+
+
 class Plot(NamedTuple):
-    """A drawn figure. Its file is ``name.png``."""
+    """A figure with its words. Its file is ``name.png``."""
 
     name: str
     heading: str
     caption: str
-    png: bytes
+    picture: Picture
     #: For each field of a volume, its depth slices and its two sets of sections. They replace ``png`` on the page.
     sliders: Sequence[Sequence[Slider]] = ()
+
+    @property
+    def png(self) -> bytes:
+        return self.picture.png()
 
 
 def canvas(height: float) -> Figure:
@@ -48,10 +70,8 @@ def canvas(height: float) -> Figure:
 
 
 def plot(name: str, heading: str, caption: str, figure: Figure) -> Plot:
-    """Draw a figure."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 3})
-    return Plot(name, heading, caption, buffer.getvalue())
+    """A finished figure."""
+    return Plot(name, heading, caption, Picture(figure))
 
 
 class Listing(NamedTuple):

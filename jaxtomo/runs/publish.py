@@ -19,8 +19,12 @@ Files = Mapping[str, Callable[[Path], None]]
 
 def report_files(keys: dict[str, Any], findings: list[str], plots: list[Plot], choices: list[str]) -> Files:
     """The figures, and the page that holds them."""
-    figures = {f"{plot.name}.png": partial(write_text, content=plot.png) for plot in plots}
+    figures = {f"{plot.name}.png": partial(_write_figure, plot) for plot in plots}
     return {**figures, "report.html": partial(_write_page, keys, findings, plots, choices)}
+
+
+def _write_figure(plot: Plot, path: Path) -> None:
+    write_text(path, plot.png)
 
 
 def _write_page(keys: dict[str, Any], findings: list[str], plots: list[Plot], choices: list[str], path: Path) -> None:

@@ -23,7 +23,7 @@ ROOT = Path(__file__).parents[2]
         ("data.error=small", "data.error: .*number"),
         ("data.error", "must be KEY=VALUE"),
         ("data=3", "must be a table"),
-        ("format_version=2", "upgrade"),
+        ("format_version=3", "upgrade"),
     ],
 )
 def test_bad_keys_are_named(setting, message):
