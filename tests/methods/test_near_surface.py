@@ -8,6 +8,7 @@ from commands import jaxtomo, read_csv, summary, write_csv
 from surveys import COARSE, MEDIUM, columns
 
 import jaxtomo as jt
+from jaxtomo.methods.first_break import refractors, stages
 from jaxtomo.methods.first_break.delays import size_shown
 from jaxtomo.methods.survey import estimate_error
 
@@ -135,8 +136,16 @@ def dipping_layer():
     return picks | {"t": t + (t > 0) * np.random.default_rng(0).normal(0, 2e-4, len(t))}
 
 
-def test_a_refractor_is_found_where_there_is_one():
-    run = jt.invert(dipping_layer(), config=KEYS | {"model.refractors": "auto"}, out="run")
+@pytest.fixture
+def auto(monkeypatch):
+    """The keys that choose the number of refractors, in stages that are short."""
+    monkeypatch.setattr(stages, "SMOOTH", (15, 15, 15))
+    monkeypatch.setattr(stages, "SHARP", (35, 25))
+    return KEYS | {"grid.spacing": [0.5, 2], "model.refractors": "auto"}
+
+
+def test_a_refractor_is_found_where_there_is_one(auto):
+    run = jt.invert(dipping_layer(), config=auto, out="run")
     assert run.summary["refractors"] == 1
     rows = read_csv("run/refractors.csv")
     inside = rows[abs(rows["x"] - 30) < 20]
@@ -147,9 +156,21 @@ def test_a_refractor_is_found_where_there_is_one():
     assert 0.02 < inside["depth_std"].min() < inside["depth_std"].max() < 1 and rows["depth_std"].argmax() in (0, 30)
 
 
-def test_a_smooth_earth_keeps_its_smooth_model(tmp_path):
-    run = jt.invert(columns(), config=KEYS | {"model.refractors": "auto"}, out="run")
-    assert run.summary["refractors"] == 0 and not (tmp_path / "run/refractors.csv").exists()
+def test_a_run_that_is_interrupted_among_its_refractors_resumes(auto, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    whole = jt.invert(dipping_layer(), config=auto | {"optimizer.iterations": 115})
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(refractors, "are_shown", interrupted)
+        jt.invert(dipping_layer(), config=auto | {"optimizer.iterations": 115}, out="run")
+    resumed = jt.invert(dipping_layer(), config=auto | {"optimizer.iterations": 115}, out="run", resume=True)
+    np.testing.assert_allclose(resumed.medium, whole.medium, rtol=1e-3)
+
+
+def test_a_smooth_earth_keeps_its_smooth_model(auto):
+    run = jt.invert(columns(), config=auto)
+    assert run.summary["refractors"] == 0 and "refractors" not in run.arrays
     assert where_rays_pass(run, linear(run)) < 0.04
 
 
