@@ -141,6 +141,15 @@ def require_sound(traces: Traces, files: Sequence[Path], path: Path, problem: st
         say("Warning: only the sources or only the receivers have heights; the others are at zero.")
 
 
+def look_like_numbers(traces: Traces) -> bool:
+    """Whether the receivers stand at whole x, one apart and not from zero, and have no other coordinate."""
+    x = np.unique(traces.receivers[:, 0])
+    return (
+        bool(len(x) > 5 and x[0] >= 1 and x[0] % 1 == 0 and (np.diff(x) == 1).all())
+        and not traces.receivers[:, 1:].any()
+    )
+
+
 def _one_source_each(traces: Traces) -> bool:
     pairs = np.unique(np.c_[traces.file_numbers, traces.sources], axis=0)
     return len(pairs) == len(np.unique(traces.file_numbers))

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxtomo.errors import InputError
 from jaxtomo.io.reading import Reading, Say
-from jaxtomo.io.record_geometry import Traces, placed, require_sound
+from jaxtomo.io.record_geometry import Traces, look_like_numbers, placed, require_sound
 from jaxtomo.io.segy import SeismicFile, geometry_of
 from jaxtomo.io.segy_layout import holds_traces
 from jaxtomo.io.text import readable
@@ -121,6 +121,11 @@ def open_records(paths: Sequence[Path], reading: Reading, say: Say, positioned: 
     if positioned:
         from_headers = reading.geometry is None and reading.shots is None and reading.receivers is None
         require_sound(traces, files, path, problems[0] if problems and from_headers else None, say)
+        if from_headers and look_like_numbers(traces):
+            say(
+                "Warning: the headers put the receivers one unit apart, so theirs may be station numbers. Unless they "
+                "stand 1 m apart, give their positions in data.geometry; convert writes such a table to edit."
+            )
     if reading.start_time is not None:
         traces = traces._replace(starts=np.full(len(traces.starts), reading.start_time))
     shots = _shot_numbers(traces)

@@ -12,12 +12,14 @@ from jaxtomo.picking.neighbours import running_median
 SLOW_GROUND = 150.0
 #: A source is misplaced if traces far from it are so many times louder than those beside it, and earlier.
 LOUDER = 5.0
+#: Between a shot and its first geophones the ground is seldom more than this many times slower than beyond them.
+SLOWER = 3.0
 
 
 class Glance(NamedTuple):
     """What one gather shows without being picked. The values are NaN if all its traces are dead."""
 
-    #: The median of offset over the time from the first sample until a trace is loud.
+    #: The median of offset over the time from the first sample until half of a trace's energy has come.
     speed: float = np.nan
     #: Of the nearest traces: their offset, the time of their first sample, and how long after that they are loud.
     offset: float = np.nan
@@ -43,7 +45,9 @@ def glance(gather: Gather) -> Glance:
     misplaced = best in ranked[max(len(ranked) // 4, 5) :] and loudness[best] > LOUDER * loudness[near].max()
     misplaced &= 0.5 * waits[near].min() > earliness[best] - waits.min() and earliness[best] < waits[near].min()
     offset, start, wait = (float(np.median(values[near])) for values in (offsets, gather.starts, waits))
-    speed = float(np.median((offsets / waits)[alive]))
+    energy = np.cumsum(np.square(swings, dtype=np.float64), axis=1)
+    halves = gather.interval * ((energy < energy[:, -1:] / 2).sum(axis=1) + 1)
+    speed = float(np.median((offsets / halves)[alive]))
     return Glance(speed, offset, start, wait, best if misplaced else None)
 
 
@@ -54,18 +58,34 @@ def is_pretrigger(glances: list[Glance]) -> bool:
     return 2 * sum(votes) > len(votes)
 
 
-def intercept(layout: Layout, times: np.ndarray) -> float:
-    """The least that the shots' times are late, if the ground beside them is not absurdly slow: a median, in s."""
-    found, offsets = [], layout.offsets
-    for shot in range(layout.shots[-1] + 1):
-        rows = layout.rows(shot)
-        if (known := np.isfinite(times[rows])).any():
-            found.append((times[rows] - 2 * offsets[rows] / SLOW_GROUND)[known].max())
-    return float(np.median(found)) if found else 0.0
+class Intercept(NamedTuple):
+    """When the shots were fired by their nearest picks, in s. It is zero if the records' times are right."""
+
+    #: If the ground beside the shots is as fast as a little farther on, ``SLOWER`` times slower, or absurdly slow.
+    latest: float
+    likely: float
+    earliest: float
+
+
+def intercept(offsets: np.ndarray, times: np.ndarray) -> Intercept | None:
+    """Extrapolate the nearest picks of a survey to no offset. None if they are too few."""
+    rows = np.flatnonzero(np.isfinite(times) & (offsets > 0))
+    rows = rows[np.argsort(offsets[rows], kind="stable")]
+    if len(rows) < 8:
+        return None
+    first = rows[: max(len(rows) // 30, 3)]
+    x, t = np.median(offsets[first]), np.median(times[first])
+    beyond = rows[offsets[rows] > 1.5 * x][: 2 * len(first)]
+    if not len(beyond):
+        return None
+    slowness = max(np.median((times[beyond] - t) / (offsets[beyond] - x)), 0.0)
+    return Intercept(
+        *(float(t - x * each) for each in (slowness, SLOWER * slowness, max(SLOWER * slowness, 2 / SLOW_GROUND)))
+    )
 
 
 def trigger_errors(
-    layout: Layout, times: np.ndarray, pairs: np.ndarray, modelled: np.ndarray, least: float
+    layout: Layout, times: np.ndarray, errors: np.ndarray, pairs: np.ndarray, modelled: np.ndarray, least: float
 ) -> np.ndarray:
     """For each shot, how late its times are if that stands out from the others and passes ``least``; else zero.
 
@@ -79,8 +99,8 @@ def trigger_errors(
         rows = layout.rows(shot)
         known = np.isfinite(apart[rows])
         if len(np.unique(layout.shots[pairs[rows][known]])) >= 3:
-            delays[shot] = np.median(own := apart[rows][known])
-            limits[shot] = least + 3 * scatter(own - delays[shot]) / np.sqrt(len(own))
+            delays[shot] = np.median(apart[rows][known])
+            limits[shot] = max(least, 3 * np.median(errors[rows][known]) * np.sqrt(2 / known.sum()))
         else:
             delays[shot], limits[shot] = modelled[rows.start], 2 * least
     return np.where(abs(delays) > np.maximum(limits, 3 * scatter(delays) * (len(delays) > 2)), delays, 0.0)

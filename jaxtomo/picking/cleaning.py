@@ -106,7 +106,7 @@ def _without_crosstalk(
     level = np.quantile(usual[seen], 0.3)
     top = PERIOD - 2 + int(usual[PERIOD - 2 : PERIOD + 3 + int(min(middle / FASTEST / axis.step, PERIOD / 4))].argmax())
     over = uniform_filter1d(usual, 5) > max(2 * level, 0.003 * usual[top])
-    if usual[top] <= 4 * level or over[top:].all():
+    if usual[top] <= 4 * level or over[top:].all() or not over[top]:
         return traces, nowhere
     end = top + int(over[top:].argmin())
     pulse = slice(top - int(over[top::-1].argmin()), end)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from jaxtomo.picking.gathers import Axis
 from jaxtomo.picking.guide import scatter
@@ -13,6 +14,8 @@ from jaxtomo.picking.wavelets import Wavelet
 LEAST_SUPPORT, LEAST_LASTING = 0.8, 1.0
 #: A pick is declined if it is both faint and at odds with the others: if their geometric mean passes this many periods.
 DOUBTFUL = 0.175
+#: So is one whose neighbourhood has no more than this share of picks, unless its energy rises by this logarithm.
+LONELY, STRONG = 0.3, 3.0
 #: The expected time counts as a second pick, whose error is so many times the scatter of good picks about it.
 EXPECTED = 3.0
 
@@ -55,4 +58,8 @@ def judged(found: Round, expected: np.ndarray, axis: Axis) -> tuple[np.ndarray, 
     # A faint pick moves towards the expected time, but by no more than half of what its noise hides.
     pull = (apart * faint**2 / (faint**2 + (EXPECTED * usual) ** 2 + 1e-30)).clip(-faint / 2, faint / 2)
     doubt = np.sqrt(faint * np.sqrt(usual**2 + apart**2 + kinks**2))
-    return np.where(clear & (doubt < DOUBTFUL * axis.period), found.times - pull, np.nan), errors
+    kept = clear & (doubt < DOUBTFUL * axis.period)
+    # Among traces that show nothing, noise now and then passes for an onset.
+    company = uniform_filter1d(1.0 * kept[found.alive], 7)
+    kept[found.alive] &= (company > LONELY) | (found.evidence.swing[found.alive] > STRONG)
+    return np.where(kept, found.times - pull, np.nan), errors

@@ -1,46 +1,24 @@
 """The first breaks of records: the picker is fed shot by shot, and its findings are put into words."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from tqdm.auto import tqdm
 
 from jaxtomo.config.keys import Config
-from jaxtomo.errors import InputError
 from jaxtomo.io.reading import Say
-from jaxtomo.io.record_geometry import advice
 from jaxtomo.io.records import Records, listed
 from jaxtomo.picking import checks
 from jaxtomo.picking.first_breaks import ROUNDS, Onsets, pick_first_breaks
-from jaxtomo.picking.gathers import FASTEST, Gather, Layout
+from jaxtomo.picking.gathers import Layout
 from jaxtomo.picking.reciprocity import reciprocals
 from jaxtomo.report.text import duration
 from jaxtomo.runs.pick_tomography import tomography_for
 from jaxtomo.runs.picked import Doubt, Edits, Picked
+from jaxtomo.runs.record_checks import Gathers, checked, picks_show_pretrigger, require_sense, with_pretrigger
 
-#: In m/s. Records whose picks are slower than this have wrong positions or times.
-SLOWEST = 30.0
 #: A shot is mistriggered if its times are off by this share of a period.
 MISTRIGGERED = 1 / 8
-
-
-class _Gathers(Sequence[Gather]):
-    """Each is read when it is asked for."""
-
-    def __init__(self, records: Records) -> None:
-        self.records = records
-
-    def __len__(self) -> int:
-        return self.records.shot_count
-
-    def __getitem__(self, shot: int) -> Gather:  # type: ignore[override]
-        if not 0 <= shot < len(self):
-            raise IndexError(shot)
-        records, rows = self.records, self.records.rows(shot)
-        source, receivers = records.sources[rows.start], records.receivers[rows]
-        return Gather(records.read(shot), records.starts[rows], records.interval(shot), source, receivers)
 
 
 def pick_records(records: Records, config: Config, edits: Edits, say: Say) -> Picked:
@@ -50,11 +28,15 @@ def pick_records(records: Records, config: Config, edits: Edits, say: Say) -> Pi
         known = (edits.traces >= 0) & (edits.columns["valid"] != 0)
         given[edits.traces[known]] = edits.columns["t"][known]
     with tqdm(desc="Picking", total=(1 + ROUNDS) * records.shot_count, unit="shot", disable=None, leave=False) as bar:
-        records, misplaced = _checked(records, config, say, bar.update)
-        onsets = pick_first_breaks(_Gathers(records), layout, given, tomography_for(layout), partial(_tick, bar))
-    _check_picks(records, layout, onsets, config, say)
+        records, misplaced = checked(records, config, say, bar.update)
+        onsets = pick_first_breaks(Gathers(records), layout, given, tomography_for(layout), tick := partial(_tick, bar))
+        if picks_show_pretrigger(records, onsets, config):
+            records = with_pretrigger(records, say)
+            onsets = pick_first_breaks(Gathers(records), layout, given, tomography_for(layout), tick)
+    require_sense(records, onsets, config, say)
     pairs, axis = reciprocals(layout), onsets.axis
-    late = checks.trigger_errors(layout, onsets.times, pairs, onsets.guide.delays, MISTRIGGERED * axis.period)
+    least = MISTRIGGERED * axis.period
+    late = checks.trigger_errors(layout, onsets.times, onsets.errors, pairs, onsets.guide.delays, least)
     _say_findings(records, onsets, pairs, late, say)
     doubts = [_doubt(onsets, records.rows(shot), late[shot], misplaced.get(shot)) for shot in range(len(late))]
     rows, digits = np.flatnonzero(np.isfinite(onsets.times)), 2 - int(np.floor(np.log10(axis.step)))
@@ -68,65 +50,6 @@ def _tick(bar: tqdm) -> None:
     bar.update()
 
 
-def _checked(records: Records, config: Config, say: Say, tick: Callable) -> tuple[Records, dict[int, int]]:
-    """The records with their true start; and by shot, the channel at which a misplaced source seems to stand."""
-    glances = []
-    for gather in _Gathers(records):
-        glances.append(checks.glance(gather))
-        tick()
-    if not (speeds := [each.speed for each in glances if np.isfinite(each.speed)]):
-        raise InputError(f"{records.path}: every trace is dead: its samples are all the same")
-    if config.data.start_time is None and checks.is_pretrigger(glances):
-        delay, records = records.starts.max(), replace(records, starts=-abs(records.starts))
-        say(
-            f"Warning: the headers give a delay of {duration(delay)}, but the records show a pre-trigger, so their "
-            f"first sample is put at {-delay:g} s. To overrule that, set data.start_time."
-        )
-    if np.median(speeds) > 2 * FASTEST and records.starts.max() <= 0:
-        raise InputError(
-            f"{records.path}: by these positions the waves travel at {np.median(speeds):.0f} m/s or more. If they are "
-            f"not in metres, set data.length_unit; if they are wrong, {advice(records.files)}"
-        )
-    found = enumerate(each.elsewhere for each in glances)
-    misplaced = {shot: int(records.channels[records.rows(shot)][row]) for shot, row in found if row is not None}
-    places = listed([f"{records.label(shot)} at channel {channel}" for shot, channel in misplaced.items()])
-    if 2 * len(misplaced) > len(speeds):
-        raise InputError(
-            f"{records.path}: the records contradict their positions. The source seems to stand far from its stated "
-            f"place: in {places}; {advice(records.files)}"
-        )
-    if misplaced:
-        say(f"Warning: the source seems to stand far from its stated place: in {places}. Check its position.")
-    return records, misplaced
-
-
-def _check_picks(records: Records, layout: Layout, onsets: Onsets, config: Config, say: Say) -> None:
-    """Refuse picks that would make a wrong model."""
-    known = np.isfinite(onsets.times)
-    if known.sum() <= 0.1 * onsets.alive.sum() or not (onsets.times > 0).any():
-        raise InputError(
-            f"{records.path}: only {known.sum()} of {len(records)} traces show an onset. The records may hold only "
-            "noise, or their positions or data.start_time may be wrong"
-        )
-    after = onsets.times > 0
-    speed, late = np.median(records.offsets[after] / onsets.times[after]), checks.intercept(layout, onsets.times)
-    nearest = np.quantile(onsets.times[known], 0.02)
-    if speed < SLOWEST and nearest < 0.5 * np.median(onsets.times[known]):
-        raise InputError(
-            f"{records.path}: by these positions the first arrivals travel at {speed:.2g} m/s. If they are in another "
-            f"unit than the headers say, set data.length_unit; if they are wrong, {advice(records.files)}"
-        )
-    if late > onsets.axis.period / 2:
-        problem = (
-            f"{records.path}: even beside the shots the arrivals come after {duration(nearest)}, so the records seem "
-            f"to begin before the shot. Set data.start_time to the time of their first sample, which is about "
-            f"{np.median(records.starts) - nearest:.2g} s if the shot was just before those arrivals"
-        )
-        if config.data.start_time is None:
-            raise InputError(problem)
-        say(f"Warning: {problem}.")
-
-
 def _say_findings(records: Records, onsets: Onsets, pairs: np.ndarray, late: np.ndarray, say: Say) -> None:
     known, dead = np.isfinite(onsets.times), int((~onsets.alive).sum())
     say(
@@ -136,6 +59,8 @@ def _say_findings(records: Records, onsets: Onsets, pairs: np.ndarray, late: np.
     say(f"Predicted times: by {'a tomography' if onsets.modelled else 'the traces of like offset and midpoint'}.")
     if not known.all():
         say(f"Not picked: {dead} dead traces, and {(~known).sum() - dead} that show no clear onset.")
+    if shots := np.flatnonzero(np.bincount(records.shots, known) == 0).tolist():
+        say(f"Warning: no onset was found in {listed([*map(records.label, shots)])}.")
     usual = np.array([np.median(onsets.signs[records.rows(shot)]) for shot in range(records.shot_count)])
     if shots := np.flatnonzero(usual < 0).tolist():
         say(f"The first motion is opposite to that of the others in {listed([*map(records.label, shots)])}.")
