@@ -16,6 +16,7 @@ nav:
   - Using it:
       - Commands: commands.md
       - Python: python.md
+      - Picking first breaks: picking.md
       - Data files: data.md
       - Configs: configs.md
       - Conventions: conventions.md

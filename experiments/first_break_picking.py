@@ -72,7 +72,7 @@ def wave_equation(folder: Path) -> None:
         for ratio in (100, 5)
     }
     for name, fault in waves.FAULTS.items():
-        cases[f"layers, sharp, {name}"] = waves.noisy(fault(waves.modelled("layers", "sharp", 65)), 20)
+        cases[f"layers, sharp, {name}"] = fault(waves.noisy(waves.modelled("layers", "sharp", 65), 20))
     for name, survey in cases.items():
         picks = jt.pick(waves.write(folder, survey))
         apart = picks["t"] - waves.onsets_of(picks, survey)

@@ -267,14 +267,14 @@ def is_extension(name: bytes) -> bool:
 
 def _decoded(raw: bytes) -> str:
     """Text in EBCDIC or in ASCII."""
-    ebcdic = raw.count(0x40) + sum(byte > 0x7F for byte in raw) > raw.count(0x20)
+    ebcdic = raw.count(0x40) + len(raw.translate(None, bytes(range(0x80)))) > raw.count(0x20)
     return raw.decode("cp037" if ebcdic else "latin-1")
 
 
 def _is_text(record: bytes) -> bool:
     """Whether 3200 bytes are an extended textual header. A trace header has zeros among its first bytes."""
+    if len(record) != TEXT_HEADER or b"\0" in record[:8]:
+        return False
     text = _decoded(record).rstrip("\0")
     plain = sum(letter.isascii() and (letter.isprintable() or letter.isspace()) for letter in text)
-    return (
-        len(record) == TEXT_HEADER and len(text) > 8 and "\0" not in text[:8] and plain >= math.ceil(0.95 * len(text))
-    )
+    return len(text) > 8 and plain >= math.ceil(0.95 * len(text))

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 import numpy as np
 
@@ -66,6 +67,7 @@ def points_up(text: str) -> bool | None:
     return False if down else True if up else None
 
 
+@lru_cache(maxsize=1024)
 def spelt(unit: str) -> str:
     """A unit as ``UNITS`` has it; empty if the text states none, and the text itself if it is unknown.
 

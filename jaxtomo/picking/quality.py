@@ -60,19 +60,18 @@ def _early_part(traces: np.ndarray, at: np.ndarray) -> np.ndarray:
 
 def exact_onsets(gather: Prepared, picks: np.ndarray, signs: np.ndarray, wavelet: Wavelet) -> np.ndarray:
     """Move each pick towards the start of its own first swing, as far as that stands clear of the noise."""
-    found = picks.astype(float)
-    windows = shapes(gather.traces, found)[:, HALF - PERIOD : HALF + PERIOD] * (signs * wavelet.sign)[:, None]
-    for row, (values, noise) in enumerate(zip(windows, windows[:, : PERIOD - 4].var(axis=1), strict=True)):
-        ahead = values[PERIOD + 1 :]
-        tops = np.flatnonzero((ahead[1:] < ahead[:-1]) & (ahead[:-1] > values[PERIOD - 2]))
-        peak = foot = PERIOD + 1 + int(tops[0]) if len(tops) else len(values) - 1
-        while foot > max(peak - 2.2 * wavelet.rise, 0) and values[foot - 1] < values[foot]:
-            foot -= 1
-        swing = values - max(values[max(foot - PERIOD // 4, 0) : foot + 1].mean(), values[foot])
-        if swing[peak] > 0:
-            trust = swing[peak] ** 2 / (swing[peak] ** 2 + OWN_FLANK**2 * noise)
-            found[row] += trust * min(max(flank_start(swing, peak) - PERIOD, -PERIOD / 4), PERIOD / 4)
-    return found
+    windows = shapes(gather.traces, picks.astype(float))[:, HALF - PERIOD : HALF + PERIOD]
+    windows *= (signs * wavelet.sign)[:, None]
+    k, rows, rising = np.arange(2 * PERIOD), np.arange(len(picks)), np.diff(windows, append=-np.inf) > 0
+    peaks = np.where((k > PERIOD) & ~rising & (windows > windows[:, PERIOD - 2, None]), k, k[-1]).min(axis=1)
+    # The foot is where the steady rise to that peak begins.
+    feet = np.where((k < peaks[:, None]) & ~rising, k + 1, 0).max(axis=1)
+    feet = np.maximum(feet, (peaks - 2.2 * max(wavelet.rise, 0)).astype(int))
+    before = (k <= feet[:, None]) & (k >= feet[:, None] - PERIOD // 4)
+    swings = windows - np.maximum(windows.mean(axis=1, where=before), windows[rows, feet])[:, None]
+    energy, noise = swings[rows, peaks].clip(0) ** 2, windows[:, : PERIOD - 4].var(axis=1)
+    trust = energy / (energy + OWN_FLANK**2 * noise + 1e-30)
+    return picks + trust * (flank_start(swings, peaks) - PERIOD).clip(-PERIOD / 4, PERIOD / 4)
 
 
 def forerunners(gather: Prepared, onsets: np.ndarray, signs: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ LEAST_SUPPORT, LEAST_LASTING = 0.8, 1.0
 #: A pick is declined if it is both faint and at odds with the others: if their geometric mean passes this many periods.
 DOUBTFUL = 0.175
 #: So is one whose neighbourhood has no more than this share of picks, unless its energy rises by this logarithm.
-LONELY, STRONG = 0.3, 3.0
+LONELY, STRONG = 0.2, 3.0
 #: The expected time counts as a second pick, whose error is so many times the scatter of good picks about it.
 EXPECTED = 3.0
 
@@ -50,7 +50,9 @@ def judged(found: Round, expected: np.ndarray, axis: Axis) -> tuple[np.ndarray, 
     """
     wavelet, clear = found.wavelet, found.clear
     blunt = axis.step * np.hypot(1.0, 0.8 * wavelet.toe)
-    faint = axis.step * wavelet.rise * np.hypot(np.exp(-found.evidence.swing.clip(0) / 2), 1 - found.likeness.clip(0))
+    # Two waves that overlap are unlike the wavelet too, but that is no matter where the onset is far above the noise.
+    unlike = np.minimum(1 - found.likeness.clip(0), 3 * np.exp(-found.evidence.rise / 2))
+    faint = axis.step * wavelet.rise * np.hypot(np.exp(-found.evidence.swing.clip(0) / 2), unlike)
     apart = np.nan_to_num(found.times - expected)
     kinks = np.minimum(abs(found.kinks), abs(apart))
     errors = np.sqrt(blunt**2 + faint**2 + (kinks / 2) ** 2 + (apart / 4) ** 2 + (found.forerunners / 2) ** 2)

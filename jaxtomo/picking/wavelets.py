@@ -1,6 +1,6 @@
 """The first arrival's shape, stacked from the picks, and the onset on that stack, where noise is least."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Stack:
         stack = stack - np.median(stack[HALF // 4 : HALF - PERIOD // 2])
         peak = _first_peak(stack, error)
         sign = 1.0 if stack[peak] >= 0 else -1.0
-        start = flank_start(sign * stack, peak)
+        start = float(flank_start(sign * stack, peak))
         return Wavelet(stack, start - HALF, peak - start, sign, _toe(sign * stack, start, peak))
 
 
@@ -87,16 +87,20 @@ def _first_peak(stack: np.ndarray, error: np.ndarray) -> int:
     return peaks[k]
 
 
-def flank_start(values: np.ndarray, peak: int) -> float:
-    """Where the line through a rising flank, at a fifth and at three fifths of its peak, meets zero."""
+def flank_start(values: np.ndarray, peak: Any) -> Any:
+    """Where the line through a rising flank, at a fifth and at three fifths of its peak, meets zero.
+
+    It takes one trace and its peak's sample, or ``[n, t]`` and a peak for each.
+    """
     low, high = _crossing(values, peak, 0.2), _crossing(values, peak, 0.6)
     return low - (high - low) / 2
 
 
-def _crossing(values: np.ndarray, peak: int, share: float) -> float:
-    """The last place before a peak at which the values pass that share of it."""
-    level = share * values[peak]
-    if level <= 0 or not len(under := np.flatnonzero(values[:peak] < level)):
-        return float(peak)
-    k = under[-1]
-    return float(k + (level - values[k]) / (values[k + 1] - values[k]))
+def _crossing(values: np.ndarray, peak: Any, share: float) -> Any:
+    """The last place before a peak at which the values pass that share of it; or else the peak."""
+    k, peak = np.arange(values.shape[-1]), np.asarray(peak)[..., None]
+    level = share * np.take_along_axis(values, peak, -1)
+    last = np.where((values < level) & (k < peak), k, -1).max(axis=-1, keepdims=True)
+    under, over = (np.take_along_axis(values, last + step, -1) for step in (0, 1))
+    crosses = (level > 0) & (last >= 0)
+    return np.where(crosses, last + (level - under) / np.where(crosses, over - under, 1), peak)[..., 0]
