@@ -19,6 +19,8 @@ class Choices:
         self.say = say
         #: The sensors of joined data sets, which a default grid must hold too.
         self.others = others
+        #: Whether ``data.error`` is a guess from the picks, and not the user's word.
+        self.error_is_estimated = False
 
     def fill(self, table: str, **defaults: Any) -> Any:
         """Give values to those keys of a table that the user left out, and return the table as it is then."""

@@ -156,6 +156,7 @@ class Regularization(Section):
     weight: Weight | None = None
     damping: Weight | None = None
     rule: Literal["evidence", "validation", "discrepancy"] | None = None
+    least_misfit: Weight | None = None
 
 
 class Optimizer(Section):

@@ -86,7 +86,8 @@ def choose_errors(table: Table, picks: Picks, choices: Choices, estimate: Callab
         table.require((error > 0) | ~picks.used, "err must be positive; or set data.error")
         error, origin = error[picks.used], "from the file"
     else:
-        origin = "estimated from their scatter" if choices.config.data.error is None else "from data.error"
+        choices.error_is_estimated = choices.config.data.error is None
+        origin = "estimated from their scatter" if choices.error_is_estimated else "from data.error"
         keys = choices.fill("data", error=choices.config.data.error or tidy(estimate(sources, receivers, times)))
         error = np.full(len(times), keys.error)
     if np.median(error) > np.median(times):

@@ -19,7 +19,7 @@ from jaxtomo.methods.base import Held, Method, Outcome
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.first_break.objective import FirstBreaks, HeldRays
 from jaxtomo.methods.held_rays import Tracer, ray_lengths
-from jaxtomo.methods.retracing import ITERATIONS, Retracing
+from jaxtomo.methods.retracing import ITERATIONS, LEAST_MISFIT, Retracing
 from jaxtomo.methods.schedule import CLOSEST, FitToError, Stage
 from jaxtomo.methods.setting import (
     choose_penalty,
@@ -71,6 +71,10 @@ class Arrivals(Method):
         choices.fill("optimizer", iterations=ITERATIONS if holds else 300, loss="huber", precondition=bool(holds))
         choose_penalty(choices, "tikhonov")
         retraces = holds or choices.config.regularization.rule == "validation"
+        if retraces:
+            choices.fill("regularization", least_misfit=0.0 if choices.error_is_estimated else LEAST_MISFIT)
+        elif choices.config.regularization.least_misfit is not None and choices.config.optimizer.hold_rays is None:
+            raise InputError("regularization.least_misfit: applies only with held rays, or under the rule validation")
         schedule = (Retracing if retraces else FitToError).of(len(error), choices.config)
         tracer = Tracer(choices.config.grid.order or 2) if holds else None
         return cls(choices.config, table, start, schedule, picks, error, observed, predicted, near, tracer, **own)

@@ -15,6 +15,8 @@ RELAXATION, LEAST_WEIGHT = 4.0, 0.5
 WORTHWHILE = 0.05
 # This share of the picks is held back, if there are so many in all.
 HELD_BACK, FEWEST = 0.1, 300
+#: Picks whose errors are shared with their neighbours predict each other too well, so a stated error sets this limit.
+LEAST_MISFIT = 0.5
 # The rays are at rest when a stage lowers the cost by less than this share; or after so many stages.
 AT_REST, MOST_SETTLING = 0.08, 5
 
@@ -37,6 +39,8 @@ class Retracing(NamedTuple):
     stage_iterations: int
     #: Whether a weight is judged by picks that its stage has not seen. If not, the search ends at the picks' error.
     validates: bool
+    #: The search ends at this misfit in any case.
+    least_misfit: float = 0.0
 
     @classmethod
     def of(cls, picks: int, config: Config) -> "Retracing":
@@ -45,7 +49,7 @@ class Retracing(NamedTuple):
         each = STAGE_ITERATIONS // (keys.inner_iterations if keys.name in ("gauss-newton", "newton") else 1)
         enough = picks * (1 - (config.trust.hidden or 0)) >= FEWEST
         validates = enough and penalty.weight is None and penalty.rule != "discrepancy"
-        return cls(picks, keys.iterations or 0, penalty.weight, max(each, 3), validates)
+        return cls(picks, keys.iterations or 0, penalty.weight, max(each, 3), validates, penalty.least_misfit or 0.0)
 
     def next(self, start: float, done: list[Done]) -> Stage | str:
         ends = (count for count in range(1, len(done) + 1) if self._why_relaxed(done[:count]))
@@ -75,19 +79,22 @@ class Retracing(NamedTuple):
 
     def _last_weight(self, done: list[Done]) -> float:
         """Between the last two that were tried: half way if they predict equally well."""
-        if not self.validates:
+        if not self.validates or len(done) < 2:
             return done[-1].stage.weight
-        before, last = (stage.stage.weight for stage in done[-2:])
-        return last * (before / last) ** float(np.clip(0.5 - 0.5 * self._gain(done) / WORTHWHILE, 0, 1))
+        before, last = done[-2:]
+        by_gain = 0.5 - 0.5 * self._gain(done) / WORTHWHILE
+        by_misfit = (self.least_misfit - last.misfit) / max(before.misfit - last.misfit, 1e-9)
+        share = float(np.clip(max(by_gain, by_misfit), 0, 1))
+        return last.stage.weight * (before.stage.weight / last.stage.weight) ** share
 
     def _why_relaxed(self, done: list[Done]) -> str | None:
         """Why the weight should fall no further after these stages, if it should not."""
         if self.weight is not None:
             return SETTLED if len(done) > 2 else None
+        if done[-1].misfit <= (self.least_misfit if self.validates or len(done) < 2 else 1):
+            return "the data are fitted to their error"
         if len(done) < 2:
             return None
-        if not self.validates and done[-1].misfit <= 1:
-            return "the data are fitted to their error"
         if self._gain(done) < WORTHWHILE:
             return f"less regularisation no longer improves the {'fit of picks held back' if self.validates else 'fit'}"
         lowest = done[-1].stage.weight < 1.5 * max(done[-1].misfit, LEAST_WEIGHT)

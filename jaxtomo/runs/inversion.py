@@ -49,7 +49,9 @@ class Inversion:
         solver = self.main.solver_apart()
         apart = solver and Apart(self.objective, solver)
         self.driver = Driver(self.objective, steps, jit=self.objective.jit, evaluate=apart)
-        weight = f"chosen by the {penalty.rule or 'fit'}" if penalty.weight is None else f"{penalty.weight:g}"
+        validates = getattr(self.main.schedule, "validates", False)
+        rule = "validation" if validates else f"the {'fit' if penalty.rule in (None, 'validation') else penalty.rule}"
+        weight = f"chosen by {rule}" if penalty.weight is None else f"{penalty.weight:g}"
         say(f"Regularisation: {penalty.kind}, weight {weight}. Optimiser: {keys.name}, {keys.loss} loss.")
         self.done: list[Done] = []
         self.rows: list[list[Any]] = []

@@ -38,7 +38,7 @@ _NOT_TRACED: Any = {
         *("min_velocity", "max_velocity", "fixed", "gains", "structure", "sea_floor", "water_velocity", "horizons"),
         *("shot_delays", "refractors"),
     },
-    "regularization": {"weight", "damping", "rule"},
+    "regularization": {"weight", "damping", "rule", "least_misfit"},
     "optimizer": {"iterations", "precondition", "velocity_step", "thomsen_step"},
 }
 

@@ -94,3 +94,10 @@ def test_the_stages_end_near_the_weight_that_predicts_best(best):
     while isinstance(stage := schedule.next(20.0, done), Stage):
         done.append(Done(stage, 0.8, stage.iterations, "", 0.01, 1 + 0.1 * np.log(stage.weight / best) ** 2))
     assert 0.4 < done[-1].stage.weight / best < 2.5 and done[0].stage.validates and not done[-1].stage.validates
+
+
+def test_a_stated_error_ends_the_search_though_less_weight_predicts_better():
+    schedule, done = Retracing(10_000, 1000, None, 60, True, least_misfit=0.5), []
+    while isinstance(stage := schedule.next(20.0, done), Stage):
+        done.append(Done(stage, 0.2 * stage.weight**0.5, stage.iterations, "", 0.01, stage.weight))
+    assert done[-1].misfit == pytest.approx(0.5, rel=0.1)

@@ -14,4 +14,4 @@ class DiffractionKeys(MethodSection):
 
 
 SECTIONS = (DiffractionKeys,)
-READS = ("diffraction", "data.error", "grid.order", "optimizer.hold_rays")
+READS = ("diffraction", "data.error", "grid.order", "optimizer.hold_rays", "regularization.least_misfit")

@@ -9,7 +9,7 @@ from jaxtomo.model.medium import Model
 SECTIONS = ()
 READS = (
     *("data.error", "grid.order", "model.shot_delays", "model.refractors", "regularization.rule", "start.rescue"),
-    "optimizer.hold_rays",
+    *("optimizer.hold_rays", "regularization.least_misfit"),
 )
 
 

@@ -18,7 +18,7 @@ CURVATURE = 0.25
 # Residuals show delays if the shots' means scatter this many times more than the receivers', and than chance.
 STANDING_OUT = 2.0
 FEWEST_PAIRS = 6
-# In pick errors: the least size that is expected of delays on trial; and an RMS and a greatest delay that are small.
+# Delays on trial are expected to be so many pick errors. Then the RMS and the greatest that count as small.
 ON_TRIAL, SMALL = 2.0, (0.7, 2.0)
 TRIAL_STAGES = 2
 # Two positions are one shot within this many metres.
@@ -61,8 +61,11 @@ def on_trial(held: Held, stage: int, error: float, optional: bool) -> Held:
     spread = float(np.sqrt(np.mean(found**2)))
     if stage == 0 or (stage > 1 and held.data.size == 0):
         return held
-    if optional and stage > TRIAL_STAGES and spread < SMALL[0] * error and abs(found).max() < SMALL[1] * error:
-        return with_delays(held, 0.0, 0.0, 1.0, True)
+    if optional and stage == TRIAL_STAGES + 1:
+        rays = held.data.picks
+        noise = min(error, scatter(rays.traced + found[held.data.shots] - rays.times))
+        if spread < SMALL[0] * noise and abs(found).max() < SMALL[1] * noise:
+            return with_delays(held, 0.0, 0.0, 1.0, True)
     return with_delays(held, found, max(spread, ON_TRIAL * error), 1.0, True)
 
 

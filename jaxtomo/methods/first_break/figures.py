@@ -17,7 +17,7 @@ def plots(
     arrays, predicted = outcome.arrays, outcome.columns["t_pred"][picks.used]
     found = arrival_plots(model, arrays, picks.usable(), predicted, error)
     if paths is not None:
-        found.insert(1, rays_plot(model, arrays, paths, len(predicted)))
+        found.insert(1 + [plot.name for plot in found].index("model"), rays_plot(model, arrays, paths, len(predicted)))
     if "shot_delays" in arrays:
         found.append(delays_plot(*along(arrays["shot_positions"]), arrays["shot_delays"], float(np.median(error))))
     return found
