@@ -117,7 +117,8 @@ def draw(points: dict[str, list[tuple[float, float]]], path: str) -> None:
 
 
 if __name__ == "__main__":
-    solver_speed.main()
+    solver_speed.errors()
+    solver_speed.speed()
     unfavourable()
     scaling()
     curves(sys.argv[1] if len(sys.argv) > 1 else "benchmark.png")

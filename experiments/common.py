@@ -30,9 +30,9 @@ def rms(values: Any) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def gradient_times(a: np.ndarray, b: np.ndarray, v0: float, gradient: tuple[float, float]) -> np.ndarray:
-    """The closed-form time between points in ``v = v0 + gradient · (z, x)``."""
-    g = np.hypot(*gradient)
+def gradient_times(a: np.ndarray, b: np.ndarray, v0: float, gradient: tuple[float, ...]) -> np.ndarray:
+    """The closed-form time between points in ``v = v0 + gradient · point``."""
+    g = np.linalg.norm(gradient)
     return np.arccosh(1 + g * g * ((a - b) ** 2).sum(-1) / (2 * (v0 + a @ gradient) * (v0 + b @ gradient))) / g
 
 

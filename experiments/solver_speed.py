@@ -54,22 +54,29 @@ def reference() -> np.ndarray:
     return np.load(path)
 
 
-def main() -> None:
-    truth, v = reference(), jax.numpy.asarray(V)
+def errors() -> None:
+    truth = reference()
     print(f"eikonalfm: error {1e3 * common.rms(peer() - truth):.2f} ms")
     for order in (1, 2):
+        print(f"order {order}: error {1e3 * common.rms(jt.traveltimes(V, GRID, SOURCES, order=order) - truth):.2f} ms")
+
+
+def speed() -> None:
+    v = jax.numpy.asarray(V)
+    for order in (1, 2):
         solve = jax.jit(partial(jt.traveltimes, grid=GRID, sources=SOURCES, order=order))
-        at_surface = partial(jt.traveltimes, grid=GRID, sources=SOURCES, receivers=GRID.nodes()[0], order=order)
+        at_surface = partial(jt.traveltimes, grid=GRID, sources=SOURCES, receivers=SOURCES, order=order)
         gradient = jax.jit(jax.value_and_grad(lambda v, times=at_surface: (times(v) ** 2).sum()))
         theirs, ours, forward, both = common.fastest(
             partial(peer_alone, V.astype(np.float64)),
             *(partial(function, v) for function in (solve, jax.jit(at_surface), gradient)),
         )
         print(
-            f"order {order}: error {1e3 * common.rms(solve(v) - truth):.2f} ms; {theirs / ours:.1f} times eikonalfm's "
-            f"speed ({ours:.2f} s against {theirs:.2f} s); value and gradient {both / forward:.1f} forward solves"
+            f"order {order}: {theirs / ours:.1f} times eikonalfm's speed ({ours:.3f} s against {theirs:.2f} s); "
+            f"value and gradient {both / forward:.1f} forward solves"
         )
 
 
 if __name__ == "__main__":
-    main()
+    errors()
+    speed()
