@@ -23,11 +23,12 @@ MOST_COARSENED = 1.5
 ROUNDING = 2e-5
 
 
-def starting_model(table: Table, picks: Picks, choices: Choices, steady: bool = False) -> Model:
+def starting_model(table: Table, picks: Picks, choices: Choices, steady: bool = True) -> Model:
     """The grid, the ground and the medium, as the config and the picks suggest them.
 
-    A ``steady`` grid has the same nodes whichever way the positions were rounded.
+    A ``steady`` grid has the same nodes whichever way the positions were rounded. No config of version 1 has one.
     """
+    steady = steady and choices.config.format_version > 1
     sources, receivers, times = picks.usable()
     sensors = np.concatenate([picks.sources, picks.receivers])[np.tile(picks.near(), 2)]
     ground = np.array([[sensors[:, 0].min(), 0.0]])

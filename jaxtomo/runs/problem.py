@@ -72,7 +72,7 @@ def problem(picks: Any = None, method: str | Callable[..., Any] | None = None, c
 
     The arguments are those of ``invert``. Where that would search for the weight of the regularisation, this takes
     1, at which the default penalty is a Gaussian prior; ``regularization.weight`` sets another. Its rays are never
-    held: every call solves the eikonal equation.
+    held: every call solves the eikonal equation. Shots have delays only with ``model.shot_delays=true``.
     """
     request, _ = with_picks(Request.of(picks, method, config), None, say)
     objective = Objective(set_up(request.exact(), say))

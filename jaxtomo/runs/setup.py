@@ -119,6 +119,9 @@ def set_up(request: Request, say: Say) -> Setup:
         names = config.method, *(term.method for term in terms)
         reads = any("optimizer.hold_rays" in keys_read(name) for name in names)
         config = config.with_keys(optimizer=config.optimizer.with_keys(hold_rays=False if reads else None))
+    if not request.in_stages and "model.shot_delays" in keys_read(config.method):
+        # Only stages can tell whether there are delays, and unknowns that do nothing would make the Hessian singular.
+        config = config.with_keys(model=config.model.with_keys(shot_delays=config.model.shot_delays is True))
 
     sensors = [end for _, table in joined if table.has("sx", "rx") for end in table.ends()]
     choices = Choices(config, say, np.concatenate(sensors) if sensors else None)

@@ -51,7 +51,7 @@ def test_the_scatterers_lie_along_the_reflectors(folder):
     z, x, dips = (rows[f"{name}_scatterer"][rows["used"] == 1] for name in ("z", "x", "dip"))
     level = z - 0.06 * (x - 900) * z / 500
     assert np.median(abs(level[:, None] - list(STEPS)).min(axis=1)) < 15
-    assert np.median(abs(dips - np.degrees(0.06 * z / 500))) < 1.5
+    assert np.median(abs(dips - np.degrees(np.arctan(0.06 * z / (500 - 0.06 * (x - 900)))))) < 1.5
 
 
 def test_the_image_shows_the_reflectors_and_its_gathers_are_flat(folder):

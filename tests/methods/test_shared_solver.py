@@ -40,7 +40,8 @@ def test_times_scale_with_slowness(line):
     method = line.methods[0]
     solver, velocity = SharedSolver(method.observed), method.start.medium
     times = solver.orders(velocity)[0]
-    rows = np.flatnonzero(times > np.median(times))[::4]  # near a source, times are not linear between nodes
+    # Times are not linear between nodes, so these receivers stand on them.
+    rows = np.flatnonzero((times > np.median(times)) & (method.picks.usable()[1][:, 1] % 2 == 0))[::2]
     np.testing.assert_allclose(solver.kernels(velocity, rows).sum((0, 1)), times[rows], rtol=1e-3)
     assert (solver.ray_lengths(velocity) / velocity).sum() == pytest.approx(times.sum(), rel=1e-4)
 

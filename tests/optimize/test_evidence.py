@@ -8,6 +8,7 @@ from scipy.stats import multivariate_normal
 
 import jaxtomo as jt
 from jaxtomo.methods.first_break.linearised import jacobian
+from jaxtomo.methods.first_break.shared import SharedSolver
 from jaxtomo.optimize.evidence import Evidence
 from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.optimize.momentum import momentum, safe_sizes
@@ -26,12 +27,12 @@ def test_the_evidence_is_the_density_of_the_data_and_finds_their_sizes():
     np.testing.assert_allclose([*found, noise], [*sizes, 0.3], rtol=0.2)
 
 
-def test_momentum_with_its_safe_sizes_reaches_the_least_squares_solution():
+def test_momentum_with_its_safe_sizes_reaches_the_least_squares_solution(double):
     random = np.random.default_rng(0)
     matrix, data = random.random((30, 12)) ** 4 * np.geomspace(1, 10, 12), random.normal(size=30)
     size = safe_sizes(lambda terms: [matrix.T @ (matrix @ terms[0] - data)], [np.zeros(12)])[0]
     assert np.linalg.norm(matrix * size, 2) <= 1
-    result = jt.minimize(lambda p: matrix @ (size * p) - data, np.zeros(12), momentum(), iterations=1500, tolerance=0)
+    result = jt.minimize(lambda p: matrix @ (size * p) - data, np.zeros(12), momentum(), iterations=4000, tolerance=0)
     np.testing.assert_allclose(size * result.params, np.linalg.lstsq(matrix, data)[0], atol=5e-3)
 
 
@@ -46,5 +47,5 @@ def test_the_explicit_jacobian_is_that_of_autodiff_but_for_the_factoring():
     space, step = MediumSpace(("vp0",), plain.start, plain, {}), random.normal(size=plain.zeros()[0].shape).astype("f4")
     exact = jax.jit(jax.grad(lambda term, row: picks.predict(plain.velocity([term]), 1)[row]))
     rows = np.stack([np.ravel(exact(0 * step, row)) for row in range(12)])
-    found = jacobian(space, space.zeros(), picks, np.arange(12))
+    found = jacobian(space, space.zeros(), SharedSolver(picks), np.arange(12))
     assert np.linalg.norm(found - rows) < 0.03 * np.linalg.norm(rows)

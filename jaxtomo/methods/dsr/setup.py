@@ -36,7 +36,7 @@ class Dsr(Arrivals):
         table.name_unread(COLUMNS, choices.say)
         picks = checked_picks(table, choices.config, choices.say)
         error = choose_errors(table, picks, choices, estimate_error)
-        start = start or starting_model(table, picks, choices)
+        start = start or starting_model(table, picks, choices, steady=False)
         choose_scales(choices, start.grid)
         grid, depths = start.grid, np.stack([picks.sources, picks.receivers])[:, picks.near(), 0]
         if abs(depths - grid.z[0]).max() > LEVEL * grid.spacing[0]:

@@ -17,6 +17,8 @@ def choose_rule(choices: Choices, start: Model) -> None:
     """How the regularisation is chosen, and the optimiser that suits that. A config of version 1 keeps its ways."""
     config = choices.config
     obstacle, sharp = _against_evidence(config, start), bool(config.model.refractors)
+    if config.regularization.rule == "evidence" and obstacle is not None and not sharp and start.grid.ndim == 2:
+        config = _without_evidence(choices, obstacle)
     if config.format_version > 1:
         choices.fill("model", shot_delays="auto", refractors=0)
     if config.format_version > 1 or sharp:
@@ -28,6 +30,15 @@ def choose_rule(choices: Choices, start: Model) -> None:
         choices.fill("optimizer", name="lbfgs" if sharp else "momentum", iterations=2000 if sharp else 300)
     elif sharp:
         raise InputError("model.refractors: needs regularization.rule=evidence")
+
+
+def _without_evidence(choices: Choices, obstacle: str) -> Config:
+    """A run's stored config names the rule and its optimiser, and must still take any other key that a user adds."""
+    choices.say(f"Warning: regularization.rule=evidence does not go with {obstacle}, so it is set aside.")
+    penalty, optimizer = choices.config.regularization, choices.config.optimizer
+    optimizer = optimizer.with_keys(name="lbfgs") if optimizer.name == "momentum" else optimizer
+    choices.config = choices.config.with_keys(regularization=penalty.with_keys(rule=None), optimizer=optimizer)
+    return choices.config
 
 
 def _against_evidence(config: Config, start: Model) -> str | None:

@@ -55,7 +55,7 @@ class FirstBreak(Arrivals):
             start = start or volume_start.starting_model(table, picks, choices)
             volume_start.choose_scales(choices, start.grid)
         else:
-            start = start or starting_model(table, picks, choices, steady=choices.config.format_version > 1)
+            start = start or starting_model(table, picks, choices)
             choose_scales(choices, start.grid)
         choose_rays(choices, start)
         choose_rule(choices, start)
