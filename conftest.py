@@ -7,8 +7,24 @@ import tempfile
 # One device compiles a third faster. The tests that run the command in a shell use two; set this to 2 for all to.
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")
 # Compiling takes most of the time, since the grids are small.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false")
+QUICKLY = (
+    "--xla_backend_optimization_level=1",
+    "--xla_cpu_use_fusion_emitters=false",
+    "--xla_cpu_parallel_codegen_split_count=1",
+    "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling,xla_cpu_disable_tiled_emitter",
+)
+os.environ.setdefault("XLA_FLAGS", " ".join(QUICKLY))
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", os.path.join(tempfile.gettempdir(), f"jaxtomo-tests-{os.getuid()}"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(100_000)
+
+#: The tests in these folders iterate, so some optimisation repays its time. The others call each program a few times.
+ITERATING = {"methods", "runs", "picking", "compatibility", "docs"}
+
+
+def pytest_runtest_setup(item):
+    import jax
+
+    iterates = item.path.parent.name in ITERATING and "first_derivatives" not in item.fixturenames
+    jax.config.update("jax_disable_most_optimizations", not iterates)

@@ -28,3 +28,9 @@ def _forget_programs():
 @pytest.fixture(autouse=True)
 def _work_apart(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def first_derivatives(monkeypatch):
+    """For ``check-gradient`` where only first derivatives are asserted. The second would take most of its time."""
+    monkeypatch.setattr("jaxtomo.runs.check._check_hessian", lambda *_: False)

@@ -38,7 +38,7 @@ def test_scatterers_are_relocated(tmp_path):
     assert np.median(np.hypot(rows["z_scatterer"] - true[:, 0], rows["x_scatterer"] - true[:, 1])) < 4
 
 
-def test_limits_hold_and_the_gradient_checks(tmp_path):
+def test_limits_hold_and_the_gradient_checks(tmp_path, first_derivatives):
     survey(tmp_path / "p.csv")
     (tmp_path / "c.toml").write_text('method = "diffraction"\n[data]\nfile = "p.csv"\n')
     assert jaxtomo("run", tmp_path / "c.toml", "--out", tmp_path, model__epsilon_range="[0, 0.1]", **COARSE) == 0

@@ -129,8 +129,12 @@ def test_rays_are_drawn_and_exported(clean):
 
 
 def dipping_layer():
-    """Direct and head waves over a plane that is 4 m deep at x = 0 and dips by 0.04, with 600 over 2000 m/s."""
-    picks, dip, critical = columns(), np.arctan(0.04), np.arcsin(600 / 2000)
+    """Direct and head waves over a plane that is 4 m deep at x = 0 and dips by 0.04, with 600 over 2000 m/s.
+
+    The geophones are close, since only the curve of the direct wave tells that the cover has no gradient.
+    """
+    sx, rx = (x.ravel() for x in np.meshgrid(np.arange(0.0, 61, 6), np.arange(0.0, 61, 1.5), indexing="ij"))
+    picks, dip, critical = {"sx": sx, "sz": 0 * sx, "rx": rx, "rz": 0 * rx}, np.arctan(0.04), np.arcsin(600 / 2000)
     offset, depths = abs(picks["sx"] - picks["rx"]), (8 + 0.04 * (picks["sx"] + picks["rx"])) * np.cos(dip)
     t = np.minimum(offset / 600, offset * np.cos(dip) / 2000 + depths * np.cos(critical) / 600)
     return picks | {"t": t + (t > 0) * np.random.default_rng(0).normal(0, 2e-4, len(t))}
@@ -189,3 +193,11 @@ def test_a_smooth_earth_keeps_its_smooth_model(auto):
 def test_keys_that_do_not_go_together(keys, message):
     with pytest.raises(jt.InputError, match=message):
         jt.invert(columns(), config=KEYS | keys)
+
+
+def test_a_stored_config_takes_a_key_that_the_evidence_cannot(clean, tmp_path, capsys):
+    clean.save("run")
+    assert jaxtomo("run", "run/config.toml", "--out", "again", regularization__weight=3) == 0
+    assert "does not go with regularization.weight, so it is set aside" in capsys.readouterr().out
+    again = jt.load_run("again")
+    assert again.config["optimizer"]["name"] == "lbfgs" and where_rays_pass(again, linear(again)) < 0.08

@@ -76,7 +76,7 @@ def test_a_users_picks_join_check_shots_and_steps_are_limited(tmp_path):
     assert 15 < abs(np.load("slow/model.npz")["v"] - 2150).max() < 31
 
 
-def test_the_gradient_of_layered_shale(tmp_path):
+def test_the_gradient_of_layered_shale(tmp_path, first_derivatives):
     x, offset = (each.ravel() for each in np.meshgrid(np.arange(800, 1601, 200), np.arange(0, 901, 300)))
     write_csv(tmp_path / "p.csv", x=x, offset=offset, z=513 + 0.1 * x + 2e-5 * offset**2)
     (tmp_path / "c.toml").write_text('[data]\nfile = "p.csv"\n')

@@ -40,7 +40,7 @@ def test_water_is_held(tmp_path):
 
 
 @pytest.mark.parametrize("keys", [{}, {"method": "ast"}], ids=str)
-def test_check_gradient(tmp_path, keys):
+def test_check_gradient(tmp_path, keys, first_derivatives):
     survey(tmp_path / "p.csv")
     (tmp_path / "c.toml").write_text('[data]\nfile = "p.csv"\n')
     assert jaxtomo("check-gradient", tmp_path / "c.toml", grid__spacing=100, **keys) == 0

@@ -47,7 +47,7 @@ def test_a_lens_comes_out_better_than_by_dix(lens, tmp_path, keys):
     assert rows["used"].mean() > 0.9 and np.nanmedian(abs(rows["v_pred"] / rows["v"] - 1)) < 0.003
 
 
-def test_check_gradient(lens, tmp_path):
+def test_check_gradient(lens, tmp_path, first_derivatives):
     (tmp_path / "c.toml").write_text(f'[data]\nfile = "{lens[0]}"\n')
     assert jaxtomo("check-gradient", tmp_path / "c.toml", grid__spacing=100) == 0
 

@@ -38,7 +38,7 @@ def test_a_gradient_is_recovered_and_bad_rays_are_counted(tmp_path, method):
     assert all(np.isfinite(rows[name]).all() for name in rows.dtype.names)
 
 
-def test_the_gradient_of_rays_down_and_up(tmp_path):
+def test_the_gradient_of_rays_down_and_up(tmp_path, first_derivatives):
     write_csv(tmp_path / "p.csv", **attributes()[0])
     (tmp_path / "c.toml").write_text('method = "nip"\n[data]\nfile = "p.csv"\n')
     assert jaxtomo("check-gradient", "c.toml", **COARSE) == 0

@@ -32,8 +32,14 @@ def test_momentum_with_its_safe_sizes_reaches_the_least_squares_solution(double)
     matrix, data = random.random((30, 12)) ** 4 * np.geomspace(1, 10, 12), random.normal(size=30)
     size = safe_sizes(lambda terms: [matrix.T @ (matrix @ terms[0] - data)], [np.zeros(12)])[0]
     assert np.linalg.norm(matrix * size, 2) <= 1
-    result = jt.minimize(lambda p: matrix @ (size * p) - data, np.zeros(12), momentum(), iterations=4000, tolerance=0)
-    np.testing.assert_allclose(size * result.params, np.linalg.lstsq(matrix, data)[0], atol=5e-3)
+    scaled, steps = matrix * size, momentum()
+
+    def step(_, carry):
+        move, state = steps.update(scaled.T @ (scaled @ carry[0] - data), carry[1])
+        return carry[0] + move, state
+
+    found = jax.lax.fori_loop(0, 1500, step, (np.zeros(12), steps.init(np.zeros(12))))[0]
+    np.testing.assert_allclose(size * found, np.linalg.lstsq(matrix, data)[0], atol=5e-3)
 
 
 def test_the_explicit_jacobian_is_that_of_autodiff_but_for_the_factoring():

@@ -106,7 +106,9 @@ def test_no_regularisation_stays_within_bounds(whole):
 
 def test_resolution_and_hidden_picks_reach_the_report(whole, tmp_path):
     keys = {"coverage": "true", "checkerboard": "[8,20]", "points": "[[3,30]]", "uncertainty": "true", "hidden": 0.2}
-    assert jaxtomo("run", whole[0], "--out", ".", **{f"trust__{key}": value for key, value in keys.items()}) == 0
+    keys = {f"trust__{key}": value for key, value in keys.items()}
+    # The evidence would find that this smooth earth needs no small scales, and blur the checkers away.
+    assert jaxtomo("run", whole[0], "--out", ".", regularization__rule="discrepancy", **keys) == 0
     stored, found, rows = np.load("model.npz"), summary(tmp_path), read_csv("predicted.csv")
     assert {"coverage.png", "checkerboard.png", "point-spread.png", "uncertainty.png"} < set(found["figures"])
     assert found["checkerboard_correlation"] > 0.5 and stored["std"][1, 10:20].mean() < stored["std"][-1, :3].mean()
