@@ -97,7 +97,8 @@ def ours(line: Line, picks: Picks, refractors: int | str) -> str:
     run = jt.invert(picks, config={"data.error": NOISE, "model.refractors": refractors})
     words = f"{line.score(RegularGridInterpolator(run.grid.axes, run.medium)):.1f}"
     if refractors:
-        words += f" with {run.summary['refractors']} refractors"
+        evidence = np.round(run.summary["refractor_evidence"])
+        words += f" with {run.summary['refractors']} refractors (evidence {evidence})"
     if run.summary["shot_delays"]:
         found = run.arrays["shot_delays"][np.argsort(run.arrays["shot_positions"][:, 1])]
         words += f", delays to {1e3 * np.sqrt(np.mean((found - line.delays) ** 2)):.2f} ms"

@@ -1,9 +1,14 @@
-"""How much memory this process may use."""
+"""How much memory and how many cores this process may use."""
 
 import os
 import sys
 from contextlib import suppress
 from functools import cache
+
+
+def cores() -> int:
+    """Those that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def machine_memory() -> int:

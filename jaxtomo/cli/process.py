@@ -8,6 +8,7 @@ import sys
 
 from jaxtomo.cli.cache import use_cache
 from jaxtomo.errors import InputError
+from jaxtomo.machine import cores
 
 # Without these, XLA unrolls the 16 lanes of short kernels in 2-D, and runs those of 3-D node by node.
 XLA_OPTIONS = "xla_cpu_disable_loop_unrolling,xla_cpu_disable_tiled_emitter"
@@ -19,9 +20,8 @@ def configure() -> None:
         return
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not be in the terminal's encoding
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
-        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(cores))
+        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(cores()))
     if "xla_backend_extra_options" not in (flags := os.environ.get("XLA_FLAGS", "")):
         os.environ["XLA_FLAGS"] = f"{flags} --xla_backend_extra_options={XLA_OPTIONS}".strip()
     use_cache()

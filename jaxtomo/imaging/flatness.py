@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import hilbert
+import scipy
 
 # At most so many gathers are measured.
 GATHERS = 200
@@ -27,11 +26,11 @@ def flatness(gathers: np.ndarray, step: float) -> Flatness:
     energy = (gathers**2).sum(axis=0) * fold
     if not (wide := fold >= min(4, len(gathers))).any():
         return Flatness(0.0, 0.0, 0.0)
-    signal = hilbert(stack, axis=0)
+    signal = scipy.signal.hilbert(stack, axis=0)
     turn = max(float(np.angle(np.sum(signal[1:] * signal[:-1].conj()))), 1e-3)
     near = (gathers * (2 * np.cumsum(live, axis=0) <= fold)).sum(axis=0)
-    cross = hilbert(near, axis=0) * hilbert(stack - near, axis=0).conj()
-    cross = uniform_filter1d(cross, max(round(2 * np.pi / turn), 1), axis=0)[wide]
+    cross = scipy.signal.hilbert(near, axis=0) * scipy.signal.hilbert(stack - near, axis=0).conj()
+    cross = scipy.ndimage.uniform_filter1d(cross, max(round(2 * np.pi / turn), 1), axis=0)[wide]
     order = np.argsort(shifts := abs(np.angle(cross)) / turn * step)
     weights = np.cumsum(abs(cross)[order])
     moveout = float(shifts[order][np.searchsorted(weights, weights[-1] / 2)])

@@ -6,6 +6,7 @@ tracing, which for a small survey takes longer than the inversion.
 
 import contextlib
 import hashlib
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -22,33 +23,57 @@ MOST_RECENT = 32
 _RECENT: dict[Any, Callable[..., Any]] = {}
 
 
-def remembered(
-    function: Callable[..., Any], key: str | None, like: Callable[..., Any] = lambda *_: 0
-) -> Callable[..., Any]:
-    """``jax.jit(function)`` for this package's own code, traced once per machine.
+class Remembered:
+    """``jax.jit(function)`` for this package's own code, traced once per machine. Any thread may call it."""
 
-    ``key`` must name the function and all it closes over; with None nothing is kept.
-    ``like(*arguments)`` has the pytree
-    structure of its result, by default one array.
+    def __init__(self, function: Callable[..., Any], key: str | None, like: Callable[..., Any]) -> None:
+        self._function, self._key, self._like = function, key, like
+        self._programs: dict[Any, Any] = {}
+        self._called: set[Any] = set()
+        self._compiling = threading.Lock()
+
+    def __call__(self, *arguments: Any) -> Any:
+        leaves, signature = _flattened(arguments)
+        if signature in self._called:
+            results = self._programs[signature](*leaves)
+        else:
+            with self._compiling:
+                results = self._program(leaves, *signature)(*leaves)
+            self._called.add(signature)
+        return jax.tree.unflatten(jax.tree.structure(self._like(*arguments)), results)
+
+    def prepare(self, *arguments: Any) -> None:
+        """Compile it for arguments like these, and do not run it."""
+        leaves, signature = _flattened(arguments)
+        with self._compiling:
+            if signature not in self._programs:
+                self._program(leaves, *signature).lower(*leaves).compile()
+
+    def _program(self, leaves: list[Any], structure: Any, types: Any) -> Any:
+        def flat(*leaves: Any) -> list[Any]:
+            return jax.tree.leaves(self._function(*jax.tree.unflatten(structure, leaves)))
+
+        if (structure, types) not in self._programs:
+            self._programs[structure, types] = _recent(flat, leaves, self._key and f"{self._key} {structure} {types}")
+        return self._programs[structure, types]
+
+
+def remembered(function: Callable[..., Any], key: str | None, like: Callable[..., Any] = lambda *_: 0) -> Remembered:
+    """``key`` must name the function and all it closes over; with None nothing is kept.
+
+    ``like(*arguments)`` has the pytree structure of its result, by default one array.
     """
-    programs: dict[Any, Callable[..., Any]] = {}
-
-    def call(*arguments: Any) -> Any:
-        leaves, structure = jax.tree.flatten(arguments)
-        leaves = [np.asarray(leaf) if isinstance(leaf, int | float) else leaf for leaf in leaves]
-        types = tuple(jax.typeof(leaf) for leaf in leaves)
-        if (structure, types) not in programs:
-
-            def flat(*leaves: Any) -> list[Any]:
-                return jax.tree.leaves(function(*jax.tree.unflatten(structure, leaves)))
-
-            programs[structure, types] = _recent(flat, leaves, key and f"{key} {structure} {types}")
-        return jax.tree.unflatten(jax.tree.structure(like(*arguments)), programs[structure, types](*leaves))
-
-    return call
+    return Remembered(function, key, like)
 
 
-def _recent(function: Any, leaves: list[Any], key: str | None) -> Callable[..., Any]:
+def _flattened(arguments: Any) -> tuple[list[Any], tuple[Any, Any]]:
+    """The leaves; and their structure and types, which decide the program."""
+    leaves, structure = jax.tree.flatten(arguments)
+    leaves = [np.asarray(leaf) if isinstance(leaf, int | float) else leaf for leaf in leaves]
+    return leaves, (structure, tuple(jax.typeof(leaf) for leaf in leaves))
+
+
+def _recent(function: Any, leaves: list[Any], key: str | None) -> Any:
     """A later run in this process finds the programs of earlier ones."""
     if key is None:
         return _program(function, leaves, key)
@@ -64,7 +89,7 @@ def _everywhere(count: int) -> Any:
     return jax.NamedSharding(jax.sharding.Mesh(np.array(jax.devices()[:count]), ("items",)), jax.P())
 
 
-def _program(function: Any, leaves: list[Any], key: str | None) -> Callable[..., Any]:
+def _program(function: Any, leaves: list[Any], key: str | None) -> Any:
     if jax.process_count() > 1:
         return jax.jit(function, out_shardings=_everywhere(jax.device_count()))
     folder, jitted = jax.config.values["jax_compilation_cache_dir"], jax.jit(function)

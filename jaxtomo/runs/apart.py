@@ -24,6 +24,7 @@ class Apart:
 
     def __init__(self, objective: Objective, solver: Any) -> None:
         self._objective, self._solver = objective, solver
+        solver.prepare()
         self._rest = objective.jit(self._traced_rest, "around the solver", lambda params, *_: (0, 0, (params, 0)))
 
     def __call__(self, params: Any, inputs: Inputs) -> Point:

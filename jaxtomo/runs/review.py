@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from jaxtomo.io.records import Records
 from jaxtomo.io.table import row_texts
@@ -23,7 +23,7 @@ def panel(records: Records, picked: Picked, shot: int) -> Panel:
     """One shot at the times that are shown. The traces of a line are in the order of their positions."""
     rows, interval = np.arange(len(records))[records.rows(shot)], records.interval(shot)
     traces, step = records.read(shot).astype(np.float64), picked.times[1] - picked.times[0]
-    traces = uniform_filter1d(traces, int(step / interval) // 2 * 2 + 1, mode="nearest")
+    traces = scipy.ndimage.uniform_filter1d(traces, int(step / interval) // 2 * 2 + 1, mode="nearest")
     traces = sampled(traces, (picked.times - records.starts[rows, None]) / interval)
     traces -= np.median(traces[:, : max(len(picked.times) // 8, 1)], axis=1, keepdims=True)
     if not picked.single:  # reflections are far weaker than the first arrivals

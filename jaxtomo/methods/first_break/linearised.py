@@ -10,16 +10,20 @@ from jax import Array
 
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.methods.compiled import remembered
+from jaxtomo.methods.cores import on_all_cores
 from jaxtomo.methods.first_break.objective import COMMON
 from jaxtomo.methods.first_break.shared import SharedSolver
 from jaxtomo.methods.spaces import medium_in
 from jaxtomo.model.surface import hang
+from jaxtomo.optimize.driver import on_host
 from jaxtomo.optimize.evidence import Evidence
 from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.optimize.refractors import RefractorSpace
 
 # The evidence is that of at most this many picks, and of fewer where their Jacobian would pass this many entries.
 MOST_PICKS, MOST_ENTRIES = 1500, 2**26
+# The Jacobian is made in batches of so many rows, which fit the processor's cache.
+BATCH = 32
 
 
 def affordable(times: np.ndarray, rows: np.ndarray, coefficients: int) -> np.ndarray:
@@ -68,9 +72,16 @@ def medium_of(space: MediumSpace, coefficients: Any) -> np.ndarray:
 def jacobian(space: MediumSpace, coefficients: Any, solver: SharedSolver, rows: np.ndarray) -> np.ndarray:
     """The derivatives ``[row, coefficient]`` of some picks' times by ``changes_of`` the coefficients."""
     kernels, gains = solver.kernels(medium_of(space, coefficients), rows), gains_of(space)[groups_of(space)]
-    terms = _rows(space.staged(None), list(coefficients), solver.terrain, kernels)
-    found = np.hstack([np.asarray(term).reshape(len(rows), -1) for term in terms])
-    found /= np.where(gains > 0, gains, np.inf).astype(found.dtype)
+    found, whole = np.empty((len(rows), len(gains)), kernels.dtype), space.staged(None)
+    gains = np.where(gains > 0, gains, np.inf).astype(found.dtype)
+
+    def batch(first: int) -> None:
+        count, some = min(BATCH, len(rows) - first), np.zeros((*kernels.shape[:2], BATCH), kernels.dtype)
+        some[..., :count] = kernels[..., first : first + count]
+        terms = on_host(_rows(whole, list(coefficients), solver.terrain, some))
+        found[first : first + count] = np.hstack([np.reshape(term, (BATCH, -1)) for term in terms])[:count] / gains
+
+    on_all_cores(batch, range(0, len(rows), BATCH))
     return found
 
 
@@ -105,7 +116,7 @@ class Linearised(NamedTuple):
         matrix /= error[:, None].astype(matrix.dtype)
         groups = np.r_[groups_of(space), np.full(len(data.units), len(gains_of(space)))]
         parts = np.split(matrix, np.flatnonzero(np.diff(groups)) + 1, axis=1)
-        return cls(Evidence(observed, [part @ part.T for part in parts]), matrix, groups)
+        return cls(Evidence(observed, on_all_cores(lambda part: part @ part.T, parts)), matrix, groups)
 
     def most_probable(self, sizes: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
         """The changes and the delays that are most probable under these priors."""

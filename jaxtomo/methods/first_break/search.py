@@ -8,12 +8,9 @@ import numpy as np
 
 from jaxtomo.methods.first_break import refractors, stages
 from jaxtomo.methods.first_break.linearised import medium_of
-from jaxtomo.methods.first_break.weighing import Balance, State
+from jaxtomo.methods.first_break.weighing import DECISIVE, Balance, State
 from jaxtomo.methods.schedule import Stage
 from jaxtomo.model.medium import Model
-
-# One more refractor must raise the logarithm of the evidence by this much.
-WORTHWHILE = 3.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +67,6 @@ def _with_memory(state: State, memory: dict[str, Any]) -> State:
 def _remembering(memory: dict[str, Any], state: State, score: float, shown: bool) -> dict[str, Any]:
     """With a model that has just been finished. The first is the smooth one."""
     scores, all_shown = np.r_[memory["scores"], score], np.r_[memory["shown"], shown]
-    is_best = np.argmax(np.where(all_shown, scores, -np.inf) - WORTHWHILE * np.arange(len(scores))) == len(scores) - 1
+    is_best = np.argmax(np.where(all_shown, scores, -np.inf) - DECISIVE * np.arange(len(scores))) == len(scores) - 1
     smooth = state if len(scores) == 1 else memory["smooth"]
     return {"smooth": smooth, "best": state if is_best else memory["best"], "scores": scores, "shown": all_shown}

@@ -5,10 +5,8 @@ at a time, on a grid that is padded to a usual shape and measured in cells. They
 """
 
 import math
-import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -19,7 +17,8 @@ from jaxtomo.eikonal import passes
 from jaxtomo.eikonal.batching import CPU_LANES as LANES
 from jaxtomo.eikonal.batching import KEPT_BYTES
 from jaxtomo.eikonal.terrain import Terrain
-from jaxtomo.methods.compiled import remembered
+from jaxtomo.methods.compiled import Remembered, remembered
+from jaxtomo.methods.cores import in_background, on_all_cores
 from jaxtomo.methods.first_break.objective import FirstBreaks, slots
 from jaxtomo.methods.line_start import USUAL_SHAPE
 from jaxtomo.model.grid import Grid
@@ -30,12 +29,16 @@ LEAST_FILL, MULTIPLE = 1 / 3, 8
 LEAST_SLOTS = 128
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    program = remembered(function, function.__name__, lambda *_: (0, 0))
-    return lambda *arguments: on_host(program(*arguments))
+_PROGRAMS = [
+    remembered(each, each.__name__, lambda *_: (0, 0)) for each in (passes.forward, passes.refine, passes.backward)
+]
 
 
-_forward, _refine, _backward = _compiled(passes.forward), _compiled(passes.refine), _compiled(passes.backward)
+def _on_host(program: Remembered, *arguments: Any) -> Any:
+    return on_host(program(*arguments))
+
+
+_forward, _refine, _backward = (partial(_on_host, program) for program in _PROGRAMS)
 
 
 class SharedSolver:
@@ -59,6 +62,12 @@ class SharedSolver:
         fits = len(self._chunks) * self._first_order.nbytes <= KEPT_BYTES
         return fits and jax.process_count() == 1 and jax.default_backend() == "cpu"
 
+    def prepare(self) -> None:
+        """Begin to compile the adjoint, which is not needed until the other two programs have run."""
+        rows, columns, _ = self._first_order.shape
+        cells, t = np.ones((rows, columns), self._dtype), np.ones((rows + 2, columns + 2, LANES), self._dtype)
+        in_background(_PROGRAMS[2].prepare, self._chunks[0], cells, t, self._nothing, self._nothing)
+
     def orders(self, velocity: Any) -> np.ndarray:
         """The time of each pick at first and at second order."""
         cells = self._in_cells(velocity)
@@ -67,12 +76,13 @@ class SharedSolver:
             first, t = _forward(chunk, cells, self._first_order)
             return first, _forward(chunk, cells, _refine(chunk, cells, t)[0])[0]
 
-        return np.array([np.array(each)[self._where] for each in zip(*_each(both, self._chunks), strict=True)])
+        return np.array([np.array(each)[self._where] for each in zip(*on_all_cores(both, self._chunks), strict=True)])
 
     def linearised(self, velocity: Any) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
         """The times at first order, and their pullback to the velocity."""
         cells = self._in_cells(velocity)
-        times, fields = zip(*_each(lambda chunk: _forward(chunk, cells, self._first_order), self._chunks), strict=True)
+        solved = on_all_cores(lambda chunk: _forward(chunk, cells, self._first_order), self._chunks)
+        times, fields = zip(*solved, strict=True)
 
         def gradient(chunk: passes.Chunk, t: np.ndarray, by_times: np.ndarray) -> np.ndarray:
             return _backward(chunk, cells, t, by_times, self._nothing)[0]
@@ -80,7 +90,8 @@ class SharedSolver:
         def pullback(cotangent: np.ndarray) -> np.ndarray:
             by_times = np.zeros((len(fields), *self._nothing.shape), self._dtype)
             by_times[self._where] = cotangent
-            return self._folded(np.sum(_each(gradient, self._chunks, fields, by_times), axis=0)) / self.grid.spacing[1]
+            total = np.sum(on_all_cores(gradient, self._chunks, fields, by_times), axis=0)
+            return self._folded(total) / self.grid.spacing[1]
 
         return np.array(times)[self._where], pullback
 
@@ -102,7 +113,7 @@ class SharedSolver:
         for k in np.unique(chunk):
             t = _forward(self._chunks[k], cells, self._first_order)[1]
             turns = [np.flatnonzero((chunk == k) & (turn == each)) for each in np.unique(turn[chunk == k])]
-            _each(one_pass, [k] * len(turns), [t] * len(turns), turns)
+            on_all_cores(one_pass, [k] * len(turns), [t] * len(turns), turns)
         return found
 
     def fields(self, velocity: Any, points: np.ndarray) -> np.ndarray:
@@ -112,7 +123,8 @@ class SharedSolver:
         def on_grid(chunk: passes.Chunk) -> Any:
             return _refine(chunk, cells, _forward(chunk, cells, self._first_order)[1])[1]
 
-        return np.concatenate(_each(on_grid, self._chunked(index, index[:, None])))[: len(index), :rows, :columns]
+        found = np.concatenate(on_all_cores(on_grid, self._chunked(index, index[:, None])))
+        return found[: len(index), :rows, :columns]
 
     def _chunked(self, sources: np.ndarray, receivers: np.ndarray) -> list[passes.Chunk]:
         lanes = 0, -len(sources) % LANES
@@ -143,21 +155,3 @@ def _padded_terrain(terrain: Terrain) -> Terrain:
         padded = shape + -shape % MULTIPLE
     top = None if top is None else np.pad(top, (0, padded[1] - shape[1]), "edge").astype(jnp.result_type(float))
     return Terrain(Grid(padded.tolist(), (round(dz / dx, 12), 1.0)), top)
-
-
-def _each(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
-    """``map`` over all cores. A thread does not inherit JAX's precision."""
-    calls, double = list(zip(*arguments, strict=True)), jnp.result_type(float) == np.float64
-    if len(calls) == 1 or jax.process_count() > 1:
-        return [function(*call) for call in calls]
-
-    def work(call: tuple[Any, ...]) -> Any:
-        with jax.enable_x64(double):
-            return function(*call)
-
-    return list(_threads().map(work, calls))
-
-
-@cache
-def _threads() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())

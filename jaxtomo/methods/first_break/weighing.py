@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtomo.config.keys import Config
 from jaxtomo.methods.base import Held
+from jaxtomo.methods.cores import on_all_cores
 from jaxtomo.methods.first_break import delays
 from jaxtomo.methods.first_break.linearised import (
     Linearised,
@@ -28,7 +29,7 @@ CAUTION = 0.02
 # In stated errors: the least noise that is believed, and the size that is expected of delays.
 LEAST_NOISE, EXPECTED_DELAY = 0.5, 0.5
 STEPS = 5
-# Delays are solved for if they raise the logarithm of the evidence by this much.
+# Delays, and each refractor, must raise the logarithm of the evidence by this much. Less may come from linearising.
 DECISIVE = 10.0
 # A stage starts this share of the way to the most probable model of the linearised problem.
 JUMP = 0.7
@@ -87,13 +88,16 @@ class Balance:
         sizes, noise = gains_of(space), float(held.data.noise)
         if first:
             sizes[: len(given)], noise = FIRST * given, 1.0
-        found = []
-        for delayed in {"auto": (False, True), True: (True,)}.get(keys.model.shot_delays or False, (False,)):
+
+        def weighed(delayed: bool) -> Weighed:
             start = np.r_[sizes, delayed * (held.data.size or typical)]
             prior = np.r_[expected, delayed * EXPECTED_DELAY * typical]
             best = linear.evidence.most_probable(start, noise, prior, LEAST_NOISE, STEPS)
             score = linear.evidence.logarithm(*best) - np.log(error / stated)[rows].sum()
-            found.append(Weighed(linear, *best, score))
+            return Weighed(linear, *best, score)
+
+        wanted = keys.model.shot_delays
+        found = on_all_cores(weighed, (False, True) if wanted == "auto" else (bool(wanted),))
         return found[-1] if found[-1].score > found[0].score + DECISIVE else found[0]
 
     def moved(self, state: State, weighed: Weighed) -> State:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
+import scipy
 
 from jaxtomo.picking.slopes.signals import (
     FEWEST_PERIODS,
@@ -40,7 +40,7 @@ def _first_envelope_peaks(signals: np.ndarray) -> np.ndarray:
     envelope = abs(signals)
     noise = np.quantile(envelope[:, 2 * PERIOD : -2 * PERIOD : 4], 0.2, axis=1, keepdims=True)
     clear = envelope > np.maximum(ABOVE_NOISE * noise, FAINTEST * envelope.max(axis=1, keepdims=True))
-    return (clear & (envelope == maximum_filter1d(envelope, PERIOD // 2 + 1, axis=1))).argmax(axis=1)
+    return (clear & (envelope == scipy.ndimage.maximum_filter1d(envelope, PERIOD // 2 + 1, axis=1))).argmax(axis=1)
 
 
 def first_peaks(signals: np.ndarray, band: Band, phase: complex | None = None) -> np.ndarray:
@@ -100,7 +100,7 @@ def agreeing(times: np.ndarray, traces: Traces, velocity: float, frequency: floa
     # The median of a rising curve is its middle value, so the trend is taken out twice: roughly, and then by its steps.
     reduced = (times - distance / velocity)[order]
     steps = np.diff(reduced)
-    smooth = abs(steps - median_filter(steps, 7)) < AGREEMENT / frequency
+    smooth = abs(steps - scipy.ndimage.median_filter(steps, 7)) < AGREEMENT / frequency
     smooth &= (np.diff(traces.sources[order, 1]) == 0) & (abs(steps) < abs(np.diff(distance[order])) / velocity + 1e-3)
     good[order[2:-2]] = smooth[:-3] & smooth[1:-2] & smooth[2:-1] & smooth[3:]
     return good

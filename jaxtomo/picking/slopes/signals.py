@@ -5,8 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 #: Samples in one period of an analytic signal. Every window is a number of these.
 PERIOD = 16
@@ -54,15 +53,16 @@ def dominant_frequency(traces: Traces) -> float:
     """In Hz; zero if the traces are silent. Amplitude is evened out first, or the strongest wave alone would count."""
     values = traces.scaled(traces.some(300))
     values = balanced(values, max(traces.samples // 8, 1)) * np.hanning(traces.samples) ** 0.25
-    power = uniform_filter1d(np.mean(abs(fft.rfft(values)) ** 2, axis=0, dtype=np.float64), 5)
+    power = scipy.ndimage.uniform_filter1d(np.mean(abs(scipy.fft.rfft(values)) ** 2, axis=0, dtype=np.float64), 5)
     # White noise is taken off, and squaring the power keeps what is left of a broad floor from moving the mean.
     weights = (power - np.median(power)).clip(0) ** 2 * (np.arange(len(power)) > FEWEST_PERIODS)
-    return float(fft.rfftfreq(traces.samples, traces.interval) @ weights / max(weights.sum(), 1e-300))
+    return float(scipy.fft.rfftfreq(traces.samples, traces.interval) @ weights / max(weights.sum(), 1e-300))
 
 
 def balanced(values: np.ndarray, window: int) -> np.ndarray:
     """Divided by their RMS amplitude in a smooth window of so many samples. Silence stays silent."""
-    power = uniform_filter1d(uniform_filter1d(abs(values) ** 2, window, axis=1), window // 2 + 1, axis=1).clip(0)
+    power = scipy.ndimage.uniform_filter1d(abs(values) ** 2, window, axis=1)
+    power = scipy.ndimage.uniform_filter1d(power, window // 2 + 1, axis=1).clip(0)
     return values / np.sqrt(power + 1e-7 * power.max(axis=1, keepdims=True) + 1e-30)
 
 
@@ -81,21 +81,21 @@ class Band(NamedTuple):
     def of(cls, traces: Traces, frequency: float) -> "Band":
         first = float(traces.starts.min()) - 2 / frequency
         length = float(traces.ends.max()) + 2 / frequency - first
-        padded = fft.next_fast_len(math.ceil((length + 3 / frequency) / traces.interval), real=True)
-        resampled = fft.next_fast_len(round(padded * traces.interval * frequency * PERIOD))
+        padded = scipy.fft.next_fast_len(math.ceil((length + 3 / frequency) / traces.interval), real=True)
+        resampled = scipy.fft.next_fast_len(round(padded * traces.interval * frequency * PERIOD))
         step = padded * traces.interval / resampled
         return cls(frequency, first, step, math.ceil(length / step), padded, resampled)
 
     def analytic(self, traces: Traces, rows: np.ndarray, statics: np.ndarray | float = 0.0) -> np.ndarray:
         """These traces as complex signals ``[n, samples]`` within the band, each later by its static in s."""
-        f = fft.rfftfreq(self.padded, traces.interval)
+        f = scipy.fft.rfftfreq(self.padded, traces.interval)
         f = f[f < 2 * HIGH_CUT * self.frequency]
         share = f / self.frequency
         gain = (1 - np.exp(-((share / LOW_CUT) ** 3))) * np.exp(-((share / HIGH_CUT) ** 4))
         shifts, which = np.unique(traces.starts[rows] + statics - self.first, return_inverse=True)
         filters = (gain * np.exp(-2j * np.pi * f * shifts[:, None])).astype(np.complex64)
-        spectra = fft.rfft(traces.scaled(rows), self.padded)[:, : len(f)] * filters[which]
-        return fft.ifft(spectra, self.resampled)[:, : self.samples]
+        spectra = scipy.fft.rfft(traces.scaled(rows), self.padded)[:, : len(f)] * filters[which]
+        return scipy.fft.ifft(spectra, self.resampled)[:, : self.samples]
 
     def time(self, samples: np.ndarray) -> np.ndarray:
         return self.first + self.step * samples
