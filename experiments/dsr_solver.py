@@ -41,7 +41,7 @@ def kernels(path: str | None) -> None:
     grid = jt.Grid((51, 201), 20.0)
     v = V0 + GRADIENT[0] * grid.nodes()[..., 0]
     times = {
-        "DSR": lambda v: jt.dsr_traveltimes(v, grid)[20, 180],
+        "DSR": lambda v: jt.dsr_traveltimes(v, grid, order=1)[20, 180],
         "One shot, from the left": lambda v: jt.traveltimes(v, grid, [0.0, 400.0], [[0.0, 3600.0]], order=1)[0],
     }
     figure = Figure((8, 4.6), layout="constrained")

@@ -10,14 +10,9 @@ import numpy as np
 import jaxtomo as jt
 
 CONFIG = Path(__file__).parents[1] / "configs" / "marmousi_dsr.toml"
-# One pick in ten is off by 250 to 600 ms. To fit them HARD, the weight is held where clean picks end.
+# One pick in ten is off by 250 to 600 ms.
 SPIKES = "synthetic.spikes=0.1"
-HARD = "regularization.weight=4 optimizer.name=gauss-newton optimizer.iterations=15"
-CASES = [
-    f"regularization.kind={kind} optimizer.loss={rest}"
-    for kind in ("shaping", "tikhonov")
-    for rest in ("l2", f"l2 {SPIKES}", f"l2 {SPIKES} {HARD}", f"cauchy {SPIKES}")
-]
+CASES = [f"optimizer.loss={rest}" for rest in ("l2", f"l2 {SPIKES}", f"cauchy {SPIKES}")]
 
 
 def error(v: np.ndarray, truth: np.ndarray, grid: jt.Grid) -> float:
