@@ -22,7 +22,7 @@ def long_line(path: Path) -> None:
     import eikonalfm
 
     cell, rows = 0.25, []
-    z, x = cell * np.ogrid[-20:260, :3200]
+    z, x = cell * np.arange(-20, 260)[:, None], cell * np.arange(3200)
     depth = z + 3 * np.sin(x / 70) + np.sin(x / 23)
     soil = 9 + 4 * np.sin(x / 45) + 2 * np.sin(x / 13)
     velocity = np.where(depth < 0, 200, 500 + 30 * depth + 2000 / (1 + np.exp(soil - depth)))
@@ -77,7 +77,11 @@ def inverted(version: Version, folder: Path, cache: Path) -> float:
     """The seconds of one run on the line in a folder."""
     error = f"--set=data.error={ERRORS.get(folder.name, LONG_ERROR)}"
     invert = "invert", folder / "kept.sgt", "--out", folder / "run", "--overwrite", error
-    return version.timed("-m", "jaxtomo", *invert, cache=cache)
+    # The folder's name is part of the key of each compiled program.
+    cache.mkdir(exist_ok=True)
+    seconds = version.timed("-m", "jaxtomo", *invert, cache=(in_use := cache.rename(cache.with_name("cache"))))
+    in_use.rename(cache)
+    return seconds
 
 
 def miss(times: np.ndarray, hidden: np.ndarray) -> str:

@@ -58,6 +58,7 @@ def write(folder: Path, survey: Survey) -> Path:
             file.bin[segyio.BinField.Interval] = round(1e6 * SAMPLE)
             for k, receiver in enumerate(GEOPHONES):
                 words = {field.SourceX: source, field.GroupX: receiver, field.DelayRecordingTime: 1e3 * survey.t[0]}
+                words[field.offset] = receiver - source
                 file.header[k] = {word: round(value) for word, value in words.items()}
                 file.trace[k] = traces[k].astype(np.float32)
     return folder

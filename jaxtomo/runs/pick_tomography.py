@@ -22,6 +22,7 @@ from jaxtomo.runs.setup import Request, set_up
 
 #: It is the start of a usual inversion, with which it shares its compiled programs.
 KEYS = {"method": "first-break", "grid.order": 1, "model.shot_delays": True, "optimizer.iterations": 30}
+KEYS |= {"regularization.rule": "evidence"}
 #: With fewer shots a model would only repeat their picks.
 FEWEST_SHOTS = 3
 #: The line may be so crooked that it shortens most offsets by this share.

@@ -115,7 +115,7 @@ def set_up(request: Request, say: Say) -> Setup:
     config = settled_start(config.with_keys(joint=terms or None))
     _check_keys(config)
     check_dimensions(config)
-    if not request.in_stages and (config.optimizer.hold_rays or config.grid.dimensions == 3):
+    if not request.in_stages:
         names = config.method, *(term.method for term in terms)
         reads = any("optimizer.hold_rays" in keys_read(name) for name in names)
         config = config.with_keys(optimizer=config.optimizer.with_keys(hold_rays=False if reads else None))

@@ -6,6 +6,8 @@ from jaxtomo.errors import InputError
 from jaxtomo.model.anisotropy import TTI
 from jaxtomo.model.medium import Model
 
+#: The evidence weighs at most this many picks. With more, held rays and validation are faster and predict better.
+MOST_PICKS = 1500
 SECTIONS = ()
 READS = (
     *("data.error", "grid.order", "model.shot_delays", "model.refractors", "regularization.rule", "start.rescue"),
@@ -13,8 +15,10 @@ READS = (
 )
 
 
-def choose_rule(choices: Choices, start: Model) -> None:
+def choose_rule(choices: Choices, start: Model, picks: int) -> None:
     """How the regularisation is chosen, and the optimiser that suits that. A config of version 1 keeps its ways."""
+    if picks > MOST_PICKS and _leaves_rule_open(choices.config, start):
+        choices.fill("optimizer", hold_rays=True)
     config = choices.config
     obstacle, sharp = _against_evidence(config, start), bool(config.model.refractors)
     if config.regularization.rule == "evidence" and obstacle is not None and not sharp and start.grid.ndim == 2:
@@ -30,6 +34,12 @@ def choose_rule(choices: Choices, start: Model) -> None:
         choices.fill("optimizer", name="lbfgs" if sharp else "momentum", iterations=2000 if sharp else 300)
     elif sharp:
         raise InputError("model.refractors: needs regularization.rule=evidence")
+
+
+def _leaves_rule_open(config: Config, start: Model) -> bool:
+    """Whether nothing in a config speaks for or against the evidence."""
+    asked = config.regularization.rule or config.optimizer.name or config.model.refractors
+    return config.format_version > 1 and not asked and _against_evidence(config, start) is None
 
 
 def _without_evidence(choices: Choices, obstacle: str) -> Config:

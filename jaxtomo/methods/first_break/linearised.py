@@ -11,6 +11,7 @@ from jax import Array
 from jaxtomo.eikonal.terrain import Terrain
 from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.cores import on_all_cores
+from jaxtomo.methods.first_break.config import MOST_PICKS
 from jaxtomo.methods.first_break.objective import COMMON
 from jaxtomo.methods.first_break.shared import SharedSolver
 from jaxtomo.methods.spaces import medium_in
@@ -20,8 +21,8 @@ from jaxtomo.optimize.evidence import Evidence
 from jaxtomo.optimize.media import MediumSpace
 from jaxtomo.optimize.refractors import RefractorSpace
 
-# The evidence is that of at most this many picks, and of fewer where their Jacobian would pass this many entries.
-MOST_PICKS, MOST_ENTRIES = 1500, 2**26
+# The evidence is that of fewer picks where their Jacobian would pass this many entries.
+MOST_ENTRIES = 2**26
 # The Jacobian is made in batches of so many rows, which fit the processor's cache.
 BATCH = 32
 

@@ -58,7 +58,7 @@ class FirstBreak(Arrivals):
             start = start or starting_model(table, picks, choices)
             choose_scales(choices, start.grid)
         choose_rays(choices, start)
-        choose_rule(choices, start)
+        choose_rule(choices, start, len(error))
         gather = partial(FirstBreaks.on, start.grid, surface=start.surface)
         method = cls.gathered(table, choices, start, picks, error, gather)
         if not joins and (given.model or given.layers or given.velocity or given.gradient is not None):
