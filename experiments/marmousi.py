@@ -1,5 +1,6 @@
 """The public Marmousi model, smoothed and thinned as the experiments use it."""
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -27,7 +28,9 @@ def anisotropic(smoothing: float = 50.0, every: int = 2) -> tuple[jt.TTI, jt.Gri
 
 
 def velocity(name: str) -> np.ndarray:
-    return jt.load_model(f"public:models/{name}.bin", shape=SHAPE, spacing=(SPACING, SPACING)).medium
+    """From ``JAXTOMO_DATA`` if that is set, where the first release can read it too."""
+    folder = f"{os.environ['JAXTOMO_DATA']}/" if "JAXTOMO_DATA" in os.environ else "public:"
+    return jt.load_model(f"{folder}models/{name}.bin", shape=SHAPE, spacing=(SPACING, SPACING)).medium
 
 
 def anellipticity() -> np.ndarray:

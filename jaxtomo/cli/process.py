@@ -1,6 +1,7 @@
 """The command line's own process: its devices, its caches, and the other processes of one inversion."""
 
 import contextlib
+import ctypes
 import gc
 import io
 import os
@@ -25,6 +26,7 @@ def configure() -> None:
     if "xla_backend_extra_options" not in (flags := os.environ.get("XLA_FLAGS", "")):
         os.environ["XLA_FLAGS"] = f"{flags} --xla_backend_extra_options={XLA_OPTIONS}".strip()
     use_cache()
+    _keep_freed_memory()
     gc.set_threshold(100_000)  # importing and tracing make many objects and little garbage
     # The matrices of the host are small, and idle BLAS threads spin on the cores that the sweeps need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -32,6 +34,14 @@ def configure() -> None:
 
     # Work that is queued runs one piece at a time, even if several threads have queued it.
     jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+
+def _keep_freed_memory() -> None:
+    """glibc would return each large buffer to the system, and the next iteration would fault all its pages in again."""
+    trim_threshold, top_pad, most_maps = -1, -2, -4
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "gnu_get_libc_version"):
+        for parameter, value in ((trim_threshold, 2**30), (top_pad, 2**24), (most_maps, 0)):
+            library.mallopt(parameter, value)
 
 
 def join(coordinator: str, processes: int | None, process: int | None, bind: str | None) -> None:

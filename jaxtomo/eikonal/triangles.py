@@ -88,8 +88,17 @@ class Triangles(NamedTuple):
     def sweeper(update: Update, axis: int, _: Turn) -> Callable[[Array], Callable[..., Array]]:
         """``sense -> (times, line) ->`` the least update of that line from the one before it."""
 
+        def read(line: Line, field: Any) -> Any:
+            """The coefficients of a column would each lie in a cache line of their own, so they are kept as rows."""
+            if axis == 0 or jnp.ndim(field) == 0:
+                return line.of(field)
+            return line._replace(axis=0).of(field).swapaxes(0, 1)
+
+        def as_rows(field: Any) -> Any:
+            return field if axis == 0 or jnp.ndim(field) == 0 else stored(field.swapaxes(0, 1))
+
         def earliest(triangles: list[Triangle], t: Array, line: Line) -> Array:
-            here = jax.tree.map(line.of, triangles)
+            here = jax.tree.map(partial(read, line), triangles)
             before, straight, after = line.parents(t)
             if update.symmetric:
                 return here[0].time(straight, lesser(before, after))
@@ -97,10 +106,13 @@ class Triangles(NamedTuple):
                 before, after = (jnp.where(line.sense > 0, *pair) for pair in ((before, after), (after, before)))
             return lesser(here[0].time(straight, before), here[1].time(straight, after))
 
-        def in_sense(sense: Array) -> Callable[..., Array]:
+        def in_sense(sense: Any) -> Callable[..., Array]:
             sides = (1,) if update.symmetric else (-1, 1)
-            return partial(earliest, [update.triangle(axis, 1 if update.reversible else sense, side) for side in sides])
+            return partial(earliest, jax.tree.map(as_rows, [update.triangle(axis, sense, side) for side in sides]))
 
+        if update.reversible:
+            both_senses = in_sense(1)
+            return lambda _: both_senses
         return in_sense
 
     @staticmethod

@@ -4,7 +4,6 @@ The data are ``y = Σ Jg pg + noise``, where each group of parameters pg is whit
 the covariance ``K = Σ size² Jg Jgᵀ + noise² I``. The sizes that make y most probable are a continuous function of it.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,27 +13,27 @@ CONFIDENCE = 1.0
 
 
 class Evidence(NamedTuple):
-    """Data, and the matrix ``Jg Jgᵀ`` of each group."""
+    """Data, and the matrices ``Jg Jgᵀ`` as one array ``[group, n, n]``."""
 
     data: np.ndarray
-    grams: Sequence[np.ndarray]
+    grams: np.ndarray
 
     def _factor(self, sizes: np.ndarray, noise: float) -> np.ndarray:
         from scipy.linalg import cholesky
 
-        covariance = np.diag(np.full(len(self.data), noise**2))
-        for size, gram in zip(sizes, self.grams, strict=True):
-            covariance += size**2 * gram
+        covariance, diagonal = np.tensordot(sizes**2, self.grams, 1), np.diag_indices(len(self.data))
         # The matrices come from float32, whose rounding must not outweigh the noise.
-        covariance[np.diag_indices_from(covariance)] *= 1 + 1e-5
-        return cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+        covariance[diagonal] = (covariance[diagonal] + noise**2) * (1 + 1e-5)
+        return cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
 
     def inverse(self, sizes: np.ndarray, noise: float) -> np.ndarray:
         """``K⁻¹``."""
         from scipy.linalg.lapack import dpotri
 
         lower = dpotri(self._factor(sizes, noise), lower=True, overwrite_c=True)[0]
-        return lower + np.tril(lower, -1).T
+        whole = lower.T + lower
+        np.fill_diagonal(whole, lower.diagonal())
+        return whole
 
     def logarithm(self, sizes: np.ndarray, noise: float) -> float:
         """The logarithm of the data's probability, but for a constant."""
@@ -51,8 +50,8 @@ class Evidence(NamedTuple):
         for _ in range(steps):
             inverse = self.inverse(sizes, noise)
             pull = inverse @ self.data
-            determined = sizes**2 * [np.vdot(inverse, gram) for gram in self.grams]
-            squares = sizes**4 * [pull @ gram @ pull for gram in self.grams]
+            determined = sizes**2 * np.tensordot(self.grams, inverse, 2)
+            squares = sizes**4 * (self.grams @ pull @ pull)
             sizes = np.sqrt((squares.clip(0) + CONFIDENCE * expected**2) / (determined.clip(0) + CONFIDENCE))
             noise = max(noise * float(np.sqrt(pull @ pull / np.trace(inverse))), least_noise)
         return sizes, noise

@@ -18,7 +18,7 @@ def test_the_evidence_is_the_density_of_the_data_and_finds_their_sizes():
     random, sizes = np.random.default_rng(0), np.array([0.5, 0.05])
     parts = random.normal(size=(2, 400, 100))
     data = sum(size * part @ random.normal(size=100) for size, part in zip(sizes, parts, strict=True))
-    evidence = Evidence(data + 0.3 * random.normal(size=400), [part @ part.T for part in parts])
+    evidence = Evidence(data + 0.3 * random.normal(size=400), parts @ parts.swapaxes(1, 2))
     density = multivariate_normal(cov=np.tensordot(sizes**2, evidence.grams, 1) + 0.09 * np.eye(400))
     assert evidence.logarithm(sizes, 0.3) - 200 * np.log(2 * np.pi) == pytest.approx(
         density.logpdf(evidence.data), 1e-3

@@ -117,7 +117,8 @@ class Linearised(NamedTuple):
         matrix /= error[:, None].astype(matrix.dtype)
         groups = np.r_[groups_of(space), np.full(len(data.units), len(gains_of(space)))]
         parts = np.split(matrix, np.flatnonzero(np.diff(groups)) + 1, axis=1)
-        return cls(Evidence(observed, on_all_cores(lambda part: part @ part.T, parts)), matrix, groups)
+        grams = np.array(on_all_cores(lambda part: part @ part.T, parts), np.float64)
+        return cls(Evidence(observed, grams), matrix, groups)
 
     def most_probable(self, sizes: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
         """The changes and the delays that are most probable under these priors."""
