@@ -3,13 +3,15 @@
 import gc
 import os
 import tempfile
+from importlib.metadata import version
 
 # One device compiles a third faster. The tests that run the command in a shell use two; set this to 2 for all to.
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")
 # Compiling takes most of the time, since the grids are small.
 QUICKLY = (
     "--xla_backend_optimization_level=1",
-    "--xla_cpu_use_fusion_emitters=false",
+    # An unknown flag is fatal, and later versions lack this one.
+    "--xla_cpu_use_fusion_emitters=false" if version("jaxlib").startswith("0.10.") else "",
     "--xla_cpu_parallel_codegen_split_count=1",
     "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling,xla_cpu_disable_tiled_emitter",
 )
