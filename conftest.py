@@ -18,15 +18,23 @@ QUICKLY = (
 os.environ.setdefault("XLA_FLAGS", " ".join(QUICKLY))
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", os.path.join(tempfile.gettempdir(), f"jaxtomo-tests-{os.getuid()}"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(100_000)
 
-#: The tests in these folders iterate, so some optimisation repays its time. The others call each program a few times.
-ITERATING = {"methods", "runs", "picking", "compatibility", "docs"}
+#: The tests of these files iterate for long, so some optimisation repays its time.
+ITERATING = {
+    *("test_first_break", "test_near_surface", "test_workbench", "test_python", "test_map", "tutorial"),
+    *("test_wave_records", "test_bad_records", "test_slope_runs", "test_reflection_records"),
+}
+#: No other test could use the programs of these folders, so they are not worth writing.
+UNSHARED = {"eikonal", "transformations", "objectives", "imaging", "rays"}
 
 
 def pytest_runtest_setup(item):
     import jax
 
-    iterates = item.path.parent.name in ITERATING and "first_derivatives" not in item.fixturenames
+    iterates = item.path.stem in ITERATING and "first_derivatives" not in item.fixturenames
     jax.config.update("jax_disable_most_optimizations", not iterates)
+    least = float("inf") if item.path.parent.name in UNSHARED else 0.05
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", least)

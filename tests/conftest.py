@@ -34,3 +34,20 @@ def _work_apart(tmp_path, monkeypatch):
 def first_derivatives(monkeypatch):
     """For ``check-gradient`` where only first derivatives are asserted. The second would take most of its time."""
     monkeypatch.setattr("jaxtomo.runs.check._check_hessian", lambda *_: False)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _render_once():
+    """Every figure is built, but a module renders only the first of each name, since that takes longer than a run."""
+    from jaxtomo.report.page import Plot
+
+    rendered = {}
+
+    def png(plot):
+        if plot.name not in rendered:
+            rendered[plot.name] = plot.picture.png()
+        return rendered[plot.name]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Plot, "png", property(png))
+        yield

@@ -70,7 +70,8 @@ def _flattened(arguments: Any) -> tuple[list[Any], tuple[Any, Any]]:
     """The leaves; and their structure and types, which decide the program."""
     leaves, structure = jax.tree.flatten(arguments)
     leaves = [np.asarray(leaf) if isinstance(leaf, int | float) else leaf for leaf in leaves]
-    return leaves, (structure, tuple((leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)) for leaf in leaves))
+    types = [(leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)) for leaf in leaves]
+    return leaves, (structure, (*types, jax.config.values["jax_enable_x64"]))
 
 
 def _recent(function: Any, leaves: list[Any], key: str | None) -> Any:

@@ -166,7 +166,7 @@ def test_a_run_that_is_interrupted_among_its_refractors_resumes(auto, monkeypatc
 
     whole = jt.invert(dipping_layer(), config=auto | {"optimizer.iterations": 115})
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(refractors, "are_shown", interrupted)
+        patch.setattr(refractors, "price", interrupted)
         jt.invert(dipping_layer(), config=auto | {"optimizer.iterations": 115}, out="run")
     resumed = jt.invert(dipping_layer(), config=auto | {"optimizer.iterations": 115}, out="run", resume=True)
     np.testing.assert_allclose(resumed.medium, whole.medium, rtol=1e-3)

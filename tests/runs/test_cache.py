@@ -15,7 +15,7 @@ def compiled_in(home, **variables):
     """The files in the cache after a run, which must be quiet."""
     environment = {name: value for name, value in os.environ.items() if "CACHE" not in name}
     environment |= {"XDG_CACHE_HOME": str(home), **variables}
-    done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True, env=environment)
+    done = subprocess.run([sys.executable, "-P", "-c", PROGRAM], capture_output=True, text=True, env=environment)
     assert (done.stdout, done.stderr) == ("0.0\n", "")
     return {path: path.stat().st_size for path in home.rglob("*") if path.is_file()}
 

@@ -139,7 +139,7 @@ def test_a_run_draws_itself(run):
 
 def test_a_problem_is_pure_and_suits_an_optax_loop(run):
     problem = jt.problem(columns(), config=KEYS)
-    assert problem.grid == run.grid and problem.config["model"] == run.config["model"]
+    assert problem.grid == run.grid and problem.config["model"] == run.config["model"] | {"shot_delays": False}
     first, optimizer, p = float(problem.loss(problem.start)), optax.adam(0.02), problem.start
     assert first == pytest.approx(0.5 * 120 * run.history["misfit"][0] ** 2, rel=1e-4)
 
@@ -163,16 +163,14 @@ def test_a_problem_is_pure_and_suits_an_optax_loop(run):
     np.testing.assert_allclose(again.residuals(again.start), jt.robust(exact, "huber", 2.0), atol=2e-3)
 
 
-def test_a_function_is_an_objective():
+def test_a_function_is_an_objective(run):
     def misses(v, grid, data, surface, error):
         ends = np.c_[data["sz"], data["sx"]], np.c_[data["rz"], data["rx"]]
         return jt.FirstBreaks.on(grid, *ends, data["t"], error, surface).residuals(v, order=1)
 
     own = jt.invert(columns(), misses, {"grid.spacing": [1, 2], "objective.options.error": 2e-4}, out="run")
-    alike = {"grid.spacing": [1, 2], "data.error": 2e-4, "regularization.rule": "discrepancy"}
-    run = jt.invert(columns(), config=alike)
     assert own.grid == run.grid and own.summary["method"].endswith(":misses")
-    assert abs(own.medium / run.medium - 1)[run.arrays["coverage"] > 1].mean() < 0.03
+    assert abs(own.medium / linear_velocity(own.grid.nodes(), *MEDIUM) - 1)[run.arrays["coverage"] > 1].mean() < 0.03
     with pytest.raises(jt.InputError, match=r"test_python.py, line \d+: KeyError"):
         jt.problem(columns(), lambda v, grid, data: data["depth"])
 

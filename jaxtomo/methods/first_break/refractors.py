@@ -8,7 +8,7 @@ import numpy as np
 from jaxtomo.io.table import write_table
 from jaxtomo.methods.base import Outcome
 from jaxtomo.methods.first_break.linearised import groups_of, with_gains
-from jaxtomo.methods.first_break.weighing import EXPECTED, State, Weighed
+from jaxtomo.methods.first_break.weighing import DECISIVE, EXPECTED, State, Weighed
 from jaxtomo.model.grid import Grid
 from jaxtomo.model.medium import Model
 from jaxtomo.optimize.refractors import RefractorSpace
@@ -19,6 +19,8 @@ ROUGHLY = 0.5
 COVER = 0.6
 # An interface is a refractor if the velocity under it is so many times that above it.
 LEAST_CONTRAST = 1.3
+# A step of this ratio need raise the logarithm of the evidence by only so much. Weaker ones can pass for a gradient.
+STRONG, WORTHWHILE = 2.0, 3.0
 # A layer is seen if this share of the picks have their deepest stretch in it, which takes this share of their time.
 LEAST_SEEN, STRETCH = 0.03, 0.05
 
@@ -77,20 +79,22 @@ def described(state: State, weighed: Weighed) -> dict[str, np.ndarray]:
     return {name: np.broadcast_to(values, depths.shape) for name, values in found.items()}
 
 
-def are_shown(state: State, weighed: Weighed) -> bool:
-    """Whether first breaks can tell of such layers at all.
+def price(state: State, weighed: Weighed) -> float:
+    """By how much such layers must raise the logarithm of the evidence; infinite if first breaks cannot tell of them.
 
     The evidence alone may favour weak steps, which only bend a smooth gradient, or a layer that no first arrival
     runs along, which only rounds off the interface under it.
     """
     found, space = described(state, weighed), state.space
-    if np.median(found["v_below"] / found["v_above"], axis=1).min() < LEAST_CONTRAST:
-        return False
+    contrasts = np.median(found["v_below"] / found["v_above"], axis=1)
     # The derivative of a time by a layer's mean log velocity is the time that its ray spends in that layer.
     first = len(groups_of(space)) - len(space.groups)
     spent = abs(weighed.linear.matrix[:, first + space.curves.shape[1] * np.arange(space.present + 1)])
     reached = (spent > STRETCH * spent.sum(axis=1, keepdims=True)) * np.arange(space.present + 1)
-    return bool(np.bincount(reached.max(axis=1), minlength=space.present + 1)[1:].min() >= LEAST_SEEN * len(spent))
+    seen = np.bincount(reached.max(axis=1), minlength=space.present + 1)[1:] / len(spent)
+    if contrasts.min() < LEAST_CONTRAST or seen.min() < LEAST_SEEN:
+        return np.inf
+    return float(np.where(contrasts < STRONG, DECISIVE, WORTHWHILE).sum())
 
 
 def add_to(outcome: Outcome, memory: dict[str, Any], grid: Grid, sensors: np.ndarray) -> None:
@@ -100,7 +104,7 @@ def add_to(outcome: Outcome, memory: dict[str, Any], grid: Grid, sensors: np.nda
     if len(scores) > 1:
         outcome.summary["refractor_evidence"] = scores.tolist()
         gains = " and ".join(f"{score:+.0f} with {k}" for k, score in enumerate(scores[1:], 1))
-        unseen = " or ".join(str(k) for k in np.flatnonzero(~memory["shown"]))
+        unseen = " or ".join(str(k) for k in np.flatnonzero(np.isinf(memory["prices"])))
         doubt = f" With {unseen}, a step is weak or no first arrival runs along it." * bool(unseen)
         outcome.findings.append(
             f"Refractors: {count or 'none'}. They change the logarithm of the evidence by {gains}.{doubt}"

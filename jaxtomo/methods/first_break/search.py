@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxtomo.methods.first_break import refractors, stages
 from jaxtomo.methods.first_break.linearised import medium_of
-from jaxtomo.methods.first_break.weighing import DECISIVE, Balance, State
+from jaxtomo.methods.first_break.weighing import Balance, State
 from jaxtomo.methods.schedule import Stage
 from jaxtomo.model.medium import Model
 
@@ -17,7 +17,7 @@ from jaxtomo.model.medium import Model
 class Search:
     """With refractors, the memory of a state holds the ``smooth`` state and the ``best``.
 
-    For each number that was tried it holds the ``scores``, and whether the picks have ``shown`` such layers.
+    For each number that was tried it holds the ``scores``, and the ``prices`` that they must make up for.
     """
 
     balance: Balance
@@ -30,7 +30,7 @@ class Search:
         """The state from which a stage starts."""
         memory, state, balance = state.held.memory, _with_memory(state, {}), self.balance
         if balance.config.model.refractors and not memory:
-            memory = {"smooth": state, "best": state, "scores": np.zeros(0), "shown": np.zeros(0, bool)}
+            memory = {"smooth": state, "best": state, "scores": np.zeros(0), "prices": np.zeros(0)}
         if stage.task is None:
             return _with_memory(state, memory)
         (action, count), late = stage.task, self.late(self._model(state))
@@ -40,8 +40,8 @@ class Search:
             state = balance.moved(state, balance.weigh(state, late, first=stage.number == 2))
         else:
             weighed = balance.weigh(state, late)
-            shown = not state.space.present or refractors.are_shown(state, weighed)
-            memory = _remembering(memory, state, weighed.score, shown)
+            price = refractors.price(state, weighed) if state.space.present else 0.0
+            memory = _remembering(memory, state, weighed.score, price)
             state = memory["best"] if action == stages.CHOOSE else self._laid(memory["smooth"], count)
         return _with_memory(state, memory)
 
@@ -64,9 +64,9 @@ def _with_memory(state: State, memory: dict[str, Any]) -> State:
     return state._replace(held=state.held._replace(memory=memory))
 
 
-def _remembering(memory: dict[str, Any], state: State, score: float, shown: bool) -> dict[str, Any]:
+def _remembering(memory: dict[str, Any], state: State, score: float, price: float) -> dict[str, Any]:
     """With a model that has just been finished. The first is the smooth one."""
-    scores, all_shown = np.r_[memory["scores"], score], np.r_[memory["shown"], shown]
-    is_best = np.argmax(np.where(all_shown, scores, -np.inf) - DECISIVE * np.arange(len(scores))) == len(scores) - 1
+    scores, prices = np.r_[memory["scores"], score], np.r_[memory["prices"], price]
+    is_best = np.argmax(scores - prices) == len(scores) - 1
     smooth = state if len(scores) == 1 else memory["smooth"]
-    return {"smooth": smooth, "best": state if is_best else memory["best"], "scores": scores, "shown": all_shown}
+    return {"smooth": smooth, "best": state if is_best else memory["best"], "scores": scores, "prices": prices}

@@ -29,7 +29,7 @@ CAUTION = 0.02
 # In stated errors: the least noise that is believed, and the size that is expected of delays.
 LEAST_NOISE, EXPECTED_DELAY = 0.5, 0.5
 STEPS = 5
-# Delays, and each refractor, must raise the logarithm of the evidence by this much. Less may come from linearising.
+# Delays, and a weak refractor, must raise the logarithm of the evidence by this much. Less may come from linearising.
 DECISIVE = 10.0
 # A stage starts this share of the way to the most probable model of the linearised problem.
 JUMP = 0.7
