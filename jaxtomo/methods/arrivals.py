@@ -135,7 +135,7 @@ class Arrivals(Method):
         fit = "underfitted" if chi > UNDERFITTED else "overfitted" if chi < OVERFITTED else "fitted"
         if fit == "overfitted" and self._start_fits():
             fit = "within the error from the start"
-        elif fit == "overfitted" and self.config.regularization.rule == "evidence":
+        elif fit == "overfitted" and self._weighs_by_prediction:
             fit = "closer than the error"
         findings = [f"RMS residual {duration(rms)}, {chi:.2f} times the pick error: {_VERDICTS[fit]}"]
         share = scatter(residual / self.picks.times[self.picks.used])
@@ -154,6 +154,11 @@ class Arrivals(Method):
             {"coverage": coverage},
             far=far,
         )
+
+    @property
+    def _weighs_by_prediction(self) -> bool:
+        """Whether the regularisation was chosen without trusting the stated error."""
+        return self.config.regularization.rule == "evidence" or getattr(self.schedule, "validates", False)
 
     def _start_fits(self) -> bool:
         """Whether the start itself was as near the picks as an overfitted model."""
@@ -202,7 +207,7 @@ _VERDICTS = {
     "underfitted": "the picks are underfitted. Their error may be larger than stated, some may be wrong, "
     "or the model may be too smooth.",
     "overfitted": "the picks are overfitted, unless their error is smaller than stated.",
-    "closer than the error": "the evidence finds that the picks are better than that error.",
+    "closer than the error": "the picks predict each other better than that error says.",
     "within the error from the start": "the start already fitted the picks to their error, so they add little to it. "
     "If that error is too large, set data.error.",
 }
