@@ -15,7 +15,6 @@ from jaxtomo.errors import InputError
 from jaxtomo.io.reading import warn_unused
 from jaxtomo.io.table import Table
 from jaxtomo.methods.base import Held, Method, Outcome
-from jaxtomo.methods.compiled import remembered
 from jaxtomo.methods.schedule import ByScale, Schedule, Stage, robust_scatter
 from jaxtomo.methods.setting import (
     choose_penalty,
@@ -27,7 +26,7 @@ from jaxtomo.methods.slope.config import PickingKeys, SlopeKeys
 from jaxtomo.methods.slope.first_breaks import Breaks
 from jaxtomo.methods.slope.objective import STEPS, SlopePicks
 from jaxtomo.methods.slope.pattern import add_pattern, pattern_source
-from jaxtomo.methods.slope.scatterers import normal_matrix
+from jaxtomo.methods.slope.placing import Placed, columns_of, dips_of, frame_of, place, tables_of
 from jaxtomo.methods.slope.schedule import UntilSettled
 from jaxtomo.methods.slope.survey import ERRORS, SlopeTable, slope_picks, starting_model
 from jaxtomo.methods.spaces import medium_space
@@ -42,8 +41,6 @@ from jaxtomo.report.text import duration, positions, span
 WARM_STEPS = 4
 # All but the last stage use at most this many picks, drawn anew each time.
 SAMPLE = 30_000
-# A scatterer's unknowns in AST are scaled to this curvature of the cost, near that of the model's.
-POSITION_SCALE = 1.0
 OUTLIER = 5.0
 # Slow outliers point to multiples if they are so many times the fast ones, and this share of all picks.
 LOPSIDED, MULTIPLES = 3.0, 0.01
@@ -76,16 +73,6 @@ class State(NamedTuple):
     scatter: Any
     steps: Any
     breaks: Breaks | None = None
-
-
-class Placed(NamedTuple):
-    """Scatterers in one model."""
-
-    points: Any
-    focused: Any
-    residual: Any
-    residuals: Any
-    jacobian: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +147,7 @@ class Past(Method):
         return np.flatnonzero(self.read.usable)[picks]
 
     def _tables(self, picks: SlopePicks, medium: Any, order: int) -> np.ndarray:
-        return np.asarray(_TABLES[min(order, self.config.grid.order or 2)](_bare(picks), medium))
+        return tables_of(picks, medium, min(order, self.config.grid.order or 2))
 
     def residuals(self, medium: Any, unknowns: Any, data: State) -> tuple[Array, State]:
         tables = data.picks.tables(medium, 1)
@@ -194,7 +181,7 @@ class Past(Method):
         events, guess = jax.tree.map(lambda column: column[rows], (self.picks.events, self.picks.guess))
         picks = self.picks._replace(events=events, guess=guess)
         first, second = (self._tables(picks, medium, order) for order in (1, 2))
-        placed = _place(picks, second, points[rows], self.exact)
+        placed = place(picks, second, points[rows], self.exact)
         if not placed.focused.any():
             raise InputError(
                 f"{self.table.path}: no pick can be focused in the model; check the start and the slopes' signs"
@@ -207,7 +194,7 @@ class Past(Method):
             placed.points,
             self._explained(placed, unit) if stage.number > TRUSTED else placed.focused,
             placed.residual,
-            _frame(placed.jacobian / unit) if self.moves else 0.0,
+            frame_of(placed.jacobian / unit) if self.moves else 0.0,
             unit,
             np.int32(STEPS if stage.iterations == 0 else WARM_STEPS),
             self._rescaled_breaks(second),
@@ -227,7 +214,7 @@ class Past(Method):
 
     def conclude(self, model: Model, held: Held) -> Outcome:
         tables = self._tables(self.picks, model.medium, 2)
-        placed = _place(self.picks, tables, self._points(held), self.exact)
+        placed = place(self.picks, tables, self._points(held), self.exact)
         good = self._explained(placed, held.data.scatter)
         misses = -(placed.residuals * self.picks.events.errors)[good]
         rms, typical = np.sqrt(np.mean(misses**2, axis=0)), np.median(abs(misses), axis=0)
@@ -244,8 +231,8 @@ class Past(Method):
             summary["first_breaks"] = scatter(np.asarray(_misses(self.breaks, tables, self.picks.terrain.grid)))
             findings.append(f"The first breaks scatter by {duration(summary['first_breaks'])} about the model's times.")
         findings += _multiples_warning(self.picks, placed, held.data.scatter)
-        columns = _columns(self.read, self.picks, placed._replace(focused=good), model.grid)
-        plots = figures.plots(model, placed.points[good] + model.grid.origin, _dips(placed)[good], misses)
+        columns = columns_of(self.read, self.picks, placed._replace(focused=good), model.grid)
+        plots = figures.plots(model, placed.points[good] + model.grid.origin, dips_of(placed)[good], misses)
         outcome = Outcome(self.table.columns | columns, summary | {"outliers": outliers}, findings, plots)
         if "pattern" in held.memory:
             add_pattern(outcome, model.grid, *held.memory["pattern"])
@@ -264,9 +251,7 @@ class Past(Method):
     def predict(cls, model: Model, table: Table, config: Config, say: Say) -> dict[str, np.ndarray]:
         read = SlopeTable.of(table, say)
         picks = read.on(model, *read.default_errors(), None)
-        return _columns(
-            read, picks, _place(picks, _TABLES[2](_bare(picks), model.medium), picks.guess, False), model.grid
-        )
+        return columns_of(read, picks, place(picks, tables_of(picks, model.medium, 2), picks.guess, False), model.grid)
 
     @classmethod
     def synthesize(cls, model: Model, config: Config, say: Say) -> dict[str, np.ndarray]:
@@ -326,66 +311,5 @@ def _choose_scales(choices: Choices, grid: Grid) -> None:
     choices.fill("model", gains=[tidy(0.1 * (z / scales[0][0]) ** 0.55) for z, _ in scales])
 
 
-def _frame(jacobian: np.ndarray) -> np.ndarray:
-    """The inverse Cholesky factor of ``JᵀJ``, in whose frame every scatterer is as well determined as any other."""
-    zz, zx, xx = (
-        np.asarray(entry, np.float64) + tiny
-        for entry, tiny in zip(normal_matrix(jacobian), (1e-12, 0, 1e-12), strict=True)
-    )
-    across = 1 / np.sqrt(np.maximum(xx - zx * zx / zz, 1e-6 * xx))
-    return POSITION_SCALE * np.stack([np.stack([zz**-0.5, -zx / zz * across], -1), np.stack([0 * zz, across], -1)], -2)
-
-
-def _bare(picks: SlopePicks) -> SlopePicks:
-    """Without the events, so that the tables are compiled once for any number of picks."""
-    return picks._replace(events=None, guess=None)  # type: ignore[arg-type]
-
-
-_TABLES = {order: remembered(lambda picks, v, k=order: picks.tables(v, k), f"slope tables {order}") for order in (1, 2)}
-
-
 _medium = jax.jit(lambda space, terms: space.medium(terms))
 _misses = jax.jit(Breaks.misses, static_argnums=2)
-
-
-def _place(picks: SlopePicks, tables: Any, last: np.ndarray, exact: bool) -> Placed:
-    """Seek each scatterer from where it was and afresh, and keep the better."""
-    kept, fresh = (jax.device_get(_SEEK[exact](picks, tables, guess)) for guess in (last, picks.guess))
-    costs = [np.where(found.focused, (found.residuals**2).sum(1), np.inf) for found in (kept, fresh)]
-    better = costs[1] < 0.9 * costs[0]
-    return Placed(*(np.where(better.reshape(-1, *[1] * (a.ndim - 1)), b, a) for a, b in zip(kept, fresh, strict=True)))
-
-
-def _seeker(exact: bool) -> Callable[..., Placed]:
-    def seek(picks: SlopePicks, tables: Array, guess: Array) -> Placed:
-        found = picks.focus(tables, guess, STEPS, exact)
-        return Placed(found.scatterers, found.focused, found.residuals, *picks.fit(tables, found.scatterers))
-
-    return remembered(seek, f"seek scatterers {exact}", lambda *_: Placed(0, 0, 0, 0, 0))
-
-
-_SEEK = {exact: _seeker(exact) for exact in (False, True)}
-
-
-def _dips(placed: Placed) -> np.ndarray:
-    """In radians, positive where z grows with x. The gradient of two-way time is normal to the reflector."""
-    normals = placed.jacobian[:, 0]
-    return np.arctan2(-normals[:, 1], normals[:, 0])
-
-
-def _columns(read: SlopeTable, picks: SlopePicks, placed: Placed, grid: Grid) -> dict[str, np.ndarray]:
-    """An unfocused pick keeps its nearest miss, and a row that was never usable gets NaN."""
-    predicted, points = (
-        picks.events.values + placed.residuals * picks.events.errors,
-        placed.points + np.array(grid.origin),
-    )
-    names = "t_pred", "ps_pred", "pr_pred", "z_scatterer", "x_scatterer"
-    found, columns = dict(zip(names, (*predicted.T, *points.T), strict=True)), {}
-    if read.errors is not None:
-        found["dip_scatterer"] = np.degrees(_dips(placed))
-    for name, values in found.items():
-        columns[name] = np.full(len(read.usable), np.nan)
-        columns[name][read.usable] = values
-    used = read.usable.copy()
-    used[read.usable] = placed.focused
-    return columns | {"used": used}
