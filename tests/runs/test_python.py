@@ -163,14 +163,15 @@ def test_a_problem_is_pure_and_suits_an_optax_loop(run):
     np.testing.assert_allclose(again.residuals(again.start), jt.robust(exact, "huber", 2.0), atol=2e-3)
 
 
-def test_a_function_is_an_objective(run):
+def test_a_function_is_an_objective():
     def misses(v, grid, data, surface, error):
         ends = np.c_[data["sz"], data["sx"]], np.c_[data["rz"], data["rx"]]
         return jt.FirstBreaks.on(grid, *ends, data["t"], error, surface).residuals(v, order=1)
 
     own = jt.invert(columns(), misses, {"grid.spacing": [1, 2], "objective.options.error": 2e-4}, out="run")
+    run = jt.invert(columns(), config=KEYS | {"regularization.rule": "discrepancy"})
     assert own.grid == run.grid and own.summary["method"].endswith(":misses")
-    assert abs(own.medium / linear_velocity(own.grid.nodes(), *MEDIUM) - 1)[run.arrays["coverage"] > 1].mean() < 0.03
+    assert abs(own.medium / run.medium - 1)[run.arrays["coverage"] > 1].mean() < 0.03
     with pytest.raises(jt.InputError, match=r"test_python.py, line \d+: KeyError"):
         jt.problem(columns(), lambda v, grid, data: data["depth"])
 
