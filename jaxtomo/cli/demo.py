@@ -19,4 +19,4 @@ def add_to(commands: Any) -> None:
 def _run(args: Namespace) -> None:
     title = "Demo: slope tomography of a folded basin"
     synthetic = {"model": "folded", "picks": 3000, "noise": 0.002, "slope_noise": 2e-6}
-    invert_into_folder(args, title=title, method="past", synthetic=synthetic, optimizer={"iterations": 100})
+    invert_into_folder(args, title=title, method="past", synthetic=synthetic)
