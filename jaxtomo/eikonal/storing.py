@@ -12,8 +12,9 @@ try:
     from jax.experimental.xla_metadata import set_xla_metadata
 
     _not_inlined: Callable[[], Any] = partial(set_xla_metadata, inlineable="false")
+    _inlined: Callable[[], Any] = partial(set_xla_metadata, inlineable="true")
 except ImportError:  # it is experimental; without it the results are the same, and slower
-    _not_inlined = nullcontext
+    _not_inlined = _inlined = nullcontext
 
 Values = TypeVar("Values")
 _barrier = jax.jit(lax.optimization_barrier)
@@ -31,3 +32,19 @@ def stored(values: Values) -> Values:
             return _barrier(value)
 
     return jax.tree.map(hold, values)
+
+
+def recomputed(function: Callable[..., Values]) -> Callable[..., Values]:
+    """``jax.checkpoint``, in a call of its own. Else XLA would recompute early, and hold it all until it is needed."""
+
+    def inside(*arguments: Any) -> Values:
+        with _inlined():
+            return function(*arguments)
+
+    whole = jax.jit(jax.checkpoint(inside, prevent_cse=False))
+
+    def call(*arguments: Any) -> Values:
+        with _not_inlined():
+            return whole(*arguments)
+
+    return call

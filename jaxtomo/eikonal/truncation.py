@@ -16,7 +16,7 @@ from jaxtomo.eikonal.facets import Vector, dot
 from jaxtomo.eikonal.isotropic import Isotropic
 from jaxtomo.eikonal.lines import extended, interior, shifted
 from jaxtomo.eikonal.mesh import Mesh
-from jaxtomo.eikonal.storing import stored
+from jaxtomo.eikonal.storing import recomputed, stored
 from jaxtomo.eikonal.tetrahedra import Tetrahedra
 from jaxtomo.model.sampling import derivative, norm
 
@@ -24,23 +24,33 @@ from jaxtomo.model.sampling import derivative, norm
 KINK = 0.03
 AXES = np.eye(3, dtype=int)
 
+# A gradient would keep some sixty fields for this and for `_next_order`.
+_curved_start = recomputed(Tetrahedra.curved_start)
+
 
 def missed(medium: Isotropic, t: Array, ratio: Array, offset: Vector) -> Array:
     """The true time of each node less its first-order update, over its slowness.
 
     ``t`` has a halo, ``offset`` leads from the source to each node, and ``ratio`` is time over that distance.
     """
-    steps, mesh, own = Tetrahedra.of(medium, t), medium.mesh, medium.slowness
-    ratio, slowness = extended(ratio), extended(own)
-    step, length, distance = stored(steps.vector(mesh)), steps.path, norm(*offset)
-    by_ratio, by_slowness = _gradient(mesh, ratio), _gradient(mesh, slowness)
-
-    at_start = norm(*map(jnp.add, offset, step)) * steps.curved_start(mesh, ratio) - steps.start(medium, t)
+    steps, own = Tetrahedra.of(medium, t), medium.slowness
+    ratio, slowness, step = extended(ratio), extended(own), stored(steps.vector(medium.mesh))
+    at_start = norm(*map(jnp.add, offset, step)) * _curved_start(steps, medium.mesh, ratio) - steps.start(medium, t)
     trapezoid = (steps.start(medium, slowness) - own) / 2
+    next_order = _next_order(medium.mesh, steps, step, offset, ratio, slowness, trapezoid)
+    return stored((at_start + steps.path * trapezoid) / own + next_order)
 
-    bend = [part / own for part in by_slowness]
+
+@recomputed
+def _next_order(
+    mesh: Mesh, steps: Tetrahedra, step: Vector, offset: Vector, ratio: Array, slowness: Array, trapezoid: Array
+) -> Array:
+    """The terms that hold where the front is smooth. ``ratio`` and ``slowness`` have a halo."""
+    own, length, distance = interior(slowness), steps.path, norm(*offset)
+    bend = [part / own for part in _gradient(mesh, slowness)]
     ahead = dot(bend, step) / (length * length)
     bend = [length * (part - ahead * along) for part, along in zip(bend, step, strict=True)]
+    by_ratio = _gradient(mesh, ratio)
     tangent = [interior(ratio) * part + distance * distance * by for part, by in zip(offset, by_ratio, strict=True)]
     tangent = _unit(tangent)
     chord = _unit([part - turn / 2 for part, turn in zip(tangent, bend, strict=True)])
@@ -49,7 +59,7 @@ def missed(medium: Isotropic, t: Array, ratio: Array, offset: Vector) -> Array:
     kinks = (distance * _second(ratio, a, a) / (own * size) for a, size in zip(AXES, mesh.spacing, strict=True))
     smooth = 1 / (1 + reduce(jnp.add, (kink * kink for kink in kinks)) / KINK**2)
     curved = _mean_change(slowness, steps.point()) - trapezoid - own * dot(bend, bend) / 24
-    return stored((at_start + length * (trapezoid + smooth * curved)) / own - smooth * detour)
+    return smooth * (length * curved / own - detour)
 
 
 def _unit(vector: list[Array]) -> list[Array]:
