@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from anisotropic_rays import GREENHORN, curved, group_times, shoot
 from closed_forms import linear_times, linear_velocity, wavy
+from differentiable import EVERY_CASE
 
 import jaxtomo as jt
 
@@ -52,9 +53,10 @@ def test_mirror_symmetry_and_reciprocity():
     np.testing.assert_allclose(jt.traveltimes(mirrored, grid, points, points), t, rtol=2e-5, atol=1e-7)
 
 
-def test_taylor_and_dot_for_every_field_and_the_sources(double):
+@pytest.mark.parametrize("order", [1, 2] if EVERY_CASE else [1])  # the gradient of layered shale is of second order
+def test_taylor_and_dot_for_every_field_and_the_sources(double, order):
     receivers = np.array([[700.0, 100.0], [410.0, 1500.0], [120.0, 610.0]])
-    times = jax.jit(lambda p: jt.traveltimes(p[0], GRID, p[1], receivers, surface=9 + 0.05 * GRID.x))
+    times = jax.jit(lambda p: jt.traveltimes(p[0], GRID, p[1], receivers, order=order, surface=9 + 0.05 * GRID.x))
     point = varied(), np.array([[133.3, 871.7]])
     zeros, tree = jax.tree.flatten(jax.tree.map(np.zeros_like, point))
     for k, leaf in enumerate(jax.tree.leaves(point)):

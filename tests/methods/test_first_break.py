@@ -88,11 +88,11 @@ def test_other_solvers_optimisers_and_penalties(tmp_path, keys):
     assert shallow_error(tmp_path) < 0.06 and summary(tmp_path)["rms"] < 3e-4
 
 
-@pytest.mark.parametrize(("method", "tests"), [("first-break", 3), ("dsr", 2)])
-def test_check_gradient(tmp_path, capsys, method, tests):
+@pytest.mark.parametrize(("keys", "tests"), [({"grid__order": 1}, 3), ({"method": "dsr"}, 2)], ids=str)
+def test_check_gradient(tmp_path, capsys, keys, tests):
     survey(tmp_path / "p.csv")
     (tmp_path / "c.toml").write_text('[data]\nfile = "p.csv"\n')
-    assert jaxtomo("check-gradient", tmp_path / "c.toml", method=method, **COARSE) == 0
+    assert jaxtomo("check-gradient", tmp_path / "c.toml", **keys, **COARSE) == 0
     assert capsys.readouterr().out.count("test passed") == tests
 
 

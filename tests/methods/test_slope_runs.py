@@ -43,7 +43,7 @@ def test_water_is_held(tmp_path):
 def test_check_gradient(tmp_path, keys, first_derivatives):
     survey(tmp_path / "p.csv")
     (tmp_path / "c.toml").write_text('[data]\nfile = "p.csv"\n')
-    assert jaxtomo("check-gradient", tmp_path / "c.toml", grid__spacing=100, **keys) == 0
+    assert jaxtomo("check-gradient", tmp_path / "c.toml", grid__spacing=100, grid__order=1, **keys) == 0
 
 
 @pytest.mark.parametrize(
