@@ -149,6 +149,7 @@ def test_the_page_sorts_in_a_browser(swept):
         page.click("th:has-text('regularization.weight')")
         assert page.locator("td:nth-child(3)").all_inner_texts() == ["1", "1", "30", "30"]
         page.click("tbody a")
+        page.wait_for_url("**/report.html")
         assert page.evaluate("document.images.length > 3 && [...document.images].every(i => i.naturalWidth > 0)")
 
 
