@@ -111,3 +111,9 @@ _depths_in = jax.jit(Moveout.depths_in)
 def depths_of(picks: Moveout, medium: Any) -> np.ndarray:
     """Where a medium images each pick."""
     return np.asarray(_depths_in(picks, np.asarray(picks.tables(medium, 1)), medium), np.float64)
+
+
+def require_events(picks: Moveout, path: Any, keys: str) -> None:
+    """Refuse picks of which none counts. The message names the ``keys`` that could change that."""
+    if not picks.weights.any():
+        raise InputError(f"{path}: no gather holds a coherent event whose rays reach the line; check {keys}")

@@ -8,13 +8,12 @@ import numpy as np
 from jax import Array
 
 from jaxtomo.config.choices import Choices
-from jaxtomo.errors import InputError
 from jaxtomo.imaging.flatness import flatness
 from jaxtomo.io.models import save_image
 from jaxtomo.methods.base import Held, Method, Outcome
 from jaxtomo.methods.migration import describe_flatness
 from jaxtomo.methods.reflection import figures
-from jaxtomo.methods.reflection.events import corrected, depths_of
+from jaxtomo.methods.reflection.events import corrected, depths_of, require_events
 from jaxtomo.methods.reflection.facets import Facets, Picked
 from jaxtomo.methods.reflection.objective import Moveout
 from jaxtomo.methods.reflection.picker import Imaged, View
@@ -113,9 +112,5 @@ class Refining(Method):
 
 
 def _required(picked: Picked, view: View) -> Picked:
-    if not picked.picks.weights.any():
-        raise InputError(
-            f"{view.shots.path}: no gather holds a coherent event whose rays reach the line; "
-            "check the start and reflection.semblance"
-        )
+    require_events(picked.picks, view.shots.path, "the start and reflection.semblance")
     return picked

@@ -17,7 +17,7 @@ from jaxtomo.methods.base import Held, Method, Outcome
 from jaxtomo.methods.layering import LAYER_KEYS
 from jaxtomo.methods.reflection import figures
 from jaxtomo.methods.reflection.config import ReflectionKeys
-from jaxtomo.methods.reflection.events import GivenPicks, Measured, corrected, depths_of
+from jaxtomo.methods.reflection.events import GivenPicks, Measured, corrected, depths_of, require_events
 from jaxtomo.methods.reflection.facets import is_layered
 from jaxtomo.methods.reflection.objective import Moveout
 from jaxtomo.methods.reflection.picker import Imaged, Picker
@@ -214,11 +214,7 @@ def _starting_model(table: Any, choices: Choices) -> Model:
 
 
 def _require_events(measured: Measured, table: Any) -> Measured:
-    if not measured.picks.weights.any():
-        raise InputError(
-            f"{table.path}: no gather holds a coherent event whose rays reach the line; "
-            "check the start, model.horizons and reflection.semblance"
-        )
+    require_events(measured.picks, table.path, "the start, model.horizons and reflection.semblance")
     return measured
 
 
