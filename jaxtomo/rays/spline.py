@@ -6,9 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtomo.eikonal.storing import stored
 from jaxtomo.model.bases import cubic_spline
 from jaxtomo.model.grid import Grid
-from jaxtomo.model.sampling import clamp
+from jaxtomo.model.sampling import clamp, take
 
 #: The orders in z and x of the derivatives in a jet: v, its gradient and its Hessian.
 JET = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
@@ -41,15 +42,16 @@ class Patch:
             self._weights.append(_cubics(index - cell, step))
             self._inside.append(index == position / step)
             first.append(cell.astype(jnp.int32))
-        self._corner = jnp.stack(first, axis=-1)
+        self._corner, width = jnp.stack(first, axis=-1), grid.shape[1] + 2
+        self._places = stored(stored(first[0] * width + first[1]) + np.add.outer(width * _FOUR, _FOUR)[..., None])
 
     def derivatives(self, coefficients: Array, orders: Any = JET) -> list[Array]:
         """Those of the spline of ``padded`` coefficients."""
-        block = lax.gather(coefficients, self._corner, _GATHER, (4, 4), mode="promise_in_bounds")
+        block = stored(take(coefficients, self._places))
         # Differences from one coefficient keep float32's digits for the higher derivatives.
-        base, (rows, columns) = block[1, 1], self._weights
-        across = {b: [_dot(columns[b], block[i] - base) for i in range(4)] for b in {b for _, b in orders}}
-        return [_dot(rows[a], across[b]) + (base if a == b == 0 else 0) for a, b in orders]
+        base, (rows, columns) = block[1, 1], (each[: 1 + max(map(max, orders))] for each in self._weights)
+        table = _product(rows, _product(block - base, columns.swapaxes(0, 1)))
+        return [table[a, b] + base if a == b == 0 else table[a, b] for a, b in orders]
 
     def jet_and_slopes(self, coefficients: Array) -> tuple[list[Array], list[Array], list[Array]]:
         """The jet, and its derivatives by the point's z and x."""
@@ -60,29 +62,27 @@ class Patch:
 
     def spread(self, total: Array, cotangents: list[Array]) -> Array:
         """The transpose of ``derivatives`` for the jet, added to ``total``."""
-        rows, columns = self._weights
-        down = [
-            [sum(rows[a][i] * c for (a, k), c in zip(JET, cotangents, strict=True) if k == b) for b in range(3)]
-            for i in range(4)
-        ]
-        block = jnp.stack(
-            [jnp.stack([_dot([w[j] for w in columns[:3]], down[i]) for j in range(4)], -1) for i in range(4)], 1
-        )
+        (rows, columns), by_order = self._weights, dict(zip(JET, cotangents, strict=True))
+        down = stored([sum(rows[a] * by_order[a, b] for a in range(3 - b)) for b in range(3)])
+        block = stored(sum(down[b][:, None] * columns[b] for b in range(3)))
         return lax.scatter_add(total, self._corner, block, _SCATTER, mode="promise_in_bounds")
 
 
-_GATHER = lax.GatherDimensionNumbers((0, 1), (), (0, 1))
-_SCATTER = lax.ScatterDimensionNumbers((1, 2), (), (0, 1))
+_FOUR = np.arange(4, dtype=np.int32)
+_SCATTER = lax.ScatterDimensionNumbers((0, 1), (), (0, 1))
+#: ``[power, cubic]``: the four cubics of a cell, as polynomials in the share of it.
+_CUBICS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
-def _dot(weights: Any, values: Any) -> Any:
-    return sum(weight * values[k] for k, weight in enumerate(weights))
+def _product(left: Array, right: Array) -> Array:
+    """Of small matrices ``[row, column, ray]``. XLA's own product would not run along the rays."""
+    return stored(sum(left[:, k, None] * right[k] for k in range(len(right))))
 
 
-def _cubics(u: Array, step: float) -> list[list[Any]]:
-    """The four cubics at a share u of a cell, and their first three derivatives per metre."""
-    w = 1 - u
-    values = [w**3 / 6, 2 / 3 - u * u * (1 - u / 2), 2 / 3 - w * w * (1 - w / 2), u**3 / 6]
-    slopes = [-w * w / 2, u * (1.5 * u - 2), w * (2 - 1.5 * w), u * u / 2]
-    orders: tuple[list[Any], ...] = values, slopes, [w, 3 * u - 2, 3 * w - 2, u], [-1.0, 3.0, -3.0, 1.0]
-    return [[weight / step**order for weight in weights] for order, weights in enumerate(orders)]
+def _cubics(u: Array, step: float) -> Array:
+    """``[order, cubic, ray]``: the four cubics at a share u of a cell, and their first three derivatives per metre."""
+    powers = np.zeros((4, 4, 4, 1), u.dtype)
+    for order in range(4):
+        powers[: 4 - order, order, :, 0] = np.polynomial.polynomial.polyder(_CUBICS, order) / step**order
+    u = stored(u)
+    return stored(((powers[3] * u + powers[2]) * u + powers[1]) * u + powers[0])
