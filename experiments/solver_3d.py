@@ -24,9 +24,9 @@ def checkered(grid: jt.Grid) -> np.ndarray:
     return (1800 + 1.2 * z) * (1 + 0.1 * np.sin(x / 200) * np.sin(y / 250) * np.sin(z / 150))
 
 
-def peer(v: np.ndarray, sources: list[tuple[int, int, int]]) -> list[np.ndarray]:
+def peer(v: np.ndarray, sources: list[tuple[int, int, int]], grid: jt.Grid = GRID) -> list[np.ndarray]:
     """eikonalfm's times over their distances."""
-    return [eikonalfm.factored_fast_marching(v, source, GRID.spacing, 2) for source in sources]
+    return [eikonalfm.factored_fast_marching(v, source, grid.spacing, 2) for source in sources]
 
 
 def gradient(grid: jt.Grid, sources: np.ndarray, order: int) -> Callable[..., object]:
@@ -48,14 +48,19 @@ def speed() -> None:
 
 
 def error() -> None:
-    """Against the closed form of a constant gradient."""
+    """Against the closed form of a constant gradient, and in the checkerboard against a grid three times as fine."""
     nodes, some = GRID.nodes(), SOURCES[::9]
-    v, sources = 1800 + 1.2 * nodes[..., 0], 25.0 * np.array(some)
+    sources, fine = 25.0 * np.array(some), jt.Grid([3 * n - 2 for n in GRID.shape], 25 / 3)
+    distances = np.linalg.norm(nodes - sources[:, None, None, None], axis=-1)
     exact = np.array([common.gradient_times(source, nodes, 1800, (1.2, 0, 0)) for source in sources])
-    found = {"eikonalfm": peer(v, some) * np.linalg.norm(nodes - sources[:, None, None, None], axis=-1)}
-    found |= {f"order {k}": jt.traveltimes(v.astype(np.float32), GRID, sources, order=k) for k in (1, 2)}
-    # The true rays to deeper nodes leave the grid.
-    print(", ".join(f"{name}: {1e3 * common.rms((t - exact)[:, :21]):.3f} ms" for name, t in found.items()))
+    finer = np.array(peer(checkered(fine), [(3 * i, 3 * j, 3 * k) for i, j, k in some], fine))[:, ::3, ::3, ::3]
+    cases = {"gradient": (1800 + 1.2 * nodes[..., 0], exact), "checkerboard": (checkered(GRID), finer * distances)}
+    for case, (v, truth) in cases.items():
+        found = {"eikonalfm": peer(v, some) * distances}
+        found |= {f"order {k}": jt.traveltimes(v.astype(np.float32), GRID, sources, order=k) for k in (1, 2)}
+        # The true rays to deeper nodes leave the grid.
+        errors = (f"{name} {1e3 * common.rms((t - truth)[:, :21]):.3f} ms" for name, t in found.items())
+        print(f"{case}: {', '.join(errors)}")
 
 
 def memory() -> None:
