@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from closed_forms import linear_velocity, slope_picks
 from commands import jaxtomo, read_csv, summary, write_csv
+from differentiable import EVERY_CASE
 
 import jaxtomo as jt
 
@@ -16,11 +17,10 @@ def survey(path, **scales):
     return write_csv(path, **{name: scales.get(name, 1) * column for name, column in columns.items()}), points
 
 
-@pytest.mark.parametrize(
-    "keys",
-    [{}, {"slope__focusing": "exact", "model__basis": "splines"}, {"method": "ast", "optimizer__iterations": 600}],
-    ids=str,
-)
+FORMS = [{"slope__focusing": "exact", "model__basis": "splines"}, {"method": "ast", "optimizer__iterations": 600}]
+
+
+@pytest.mark.parametrize("keys", [{}, *FORMS] if EVERY_CASE else FORMS, ids=str)  # the demo has the default form
 def test_a_gradient_is_recovered_from_a_uniform_start(tmp_path, keys):
     picks, points = survey(tmp_path / "p.csv")
     assert jaxtomo("invert", picks, "--out", tmp_path, **COARSE | keys) == 0
@@ -39,7 +39,7 @@ def test_water_is_held(tmp_path):
     assert (v[:2] == 1500).all() and (v[3] != 1500).all()
 
 
-@pytest.mark.parametrize("keys", [{}, {"method": "ast"}], ids=str)
+@pytest.mark.parametrize("keys", [{}, {"method": "ast"}] if EVERY_CASE else [{"method": "ast"}], ids=str)
 def test_check_gradient(tmp_path, keys, first_derivatives):
     survey(tmp_path / "p.csv")
     (tmp_path / "c.toml").write_text('[data]\nfile = "p.csv"\n')

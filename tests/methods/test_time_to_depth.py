@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from commands import jaxtomo, read_csv, summary, write_csv
+from differentiable import EVERY_CASE
 
 import jaxtomo as jt
 from jaxtomo.config.choices import Choices
@@ -94,7 +95,7 @@ def test_an_imaginary_interval_velocity_is_named(tmp_path, capsys):
     assert not read_csv(tmp_path / "predicted.csv")["used"][5]
 
 
-@pytest.mark.parametrize("name", ["alaska", "canterbury", "gulf"])
+@pytest.mark.parametrize("name", ["alaska", "canterbury", "gulf"] if EVERY_CASE else ["canterbury"])
 def test_real_lines_give_plausible_velocities(data, tmp_path, request, name):
     config = request.config.rootpath / f"configs/{name}.toml"
     assert jaxtomo("run", config, "--out", tmp_path, grid__spacing="[150,400]") == 0
