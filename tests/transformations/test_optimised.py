@@ -25,6 +25,7 @@ FEW = [
     ("times", "float32", {"count": 17, "surface": HILLS}),
     ("upright_times", "float32", {"count": 16}),
     ("tables", "float64", {"count": 1}),
+    ("migration", "float64", {"count": 1}),
     ("rays", "float64", {"count": 17}),
     ("image_rays", "float32", {}),
     ("dsr", "float32", {}),
