@@ -7,7 +7,6 @@ import jaxtomo as jt
 
 TRUE = 2500.0, 0.2, 0.08, 0.0
 COARSE = {"grid__spacing": 50, "start__velocity": 2500, "model__scales": "[[2000, 4000]]", "data__error": 2e-4}
-COARSE |= {"grid__order": 1}  # a uniform medium is exact at either order, and the second takes twice as long to compile
 
 
 def survey(path, mislocation=0.0):
@@ -56,7 +55,7 @@ def test_limits_hold_and_the_gradient_checks(tmp_path, first_derivatives):
         (COARSE | {"start__tilt": 30}, "radians"),
         (COARSE | {"model__parameters": '["vhor", "epsilon"]'}, "twice"),
         (COARSE | {"model__delta_range": "[0.1, 0.2]"}, "does not hold the start"),
-        ({"method": "dsr", "start__epsilon": 0.1}, "start.epsilon: is anisotropic"),
+        (COARSE | {"method": "dsr", "start__epsilon": 0.1}, "start.epsilon: is anisotropic"),
     ],
 )
 def test_bad_set_ups_are_named(tmp_path, capsys, keys, message):
