@@ -1,12 +1,12 @@
 """Velocity as a cubic B-spline whose coefficients stand on a grid's nodes. Lengths are metres from its origin."""
 
-from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtomo.eikonal.facets import dot
 from jaxtomo.eikonal.storing import stored
 from jaxtomo.model.bases import cubic_spline
 from jaxtomo.model.grid import Grid
@@ -64,8 +64,8 @@ class Patch:
     def spread(self, total: Array, cotangents: list[Array]) -> Array:
         """The transpose of ``derivatives`` for the jet, added to ``total``."""
         (rows, columns), by_order = self._weights, dict(zip(JET, cotangents, strict=True))
-        down = stored([reduce(jnp.add, (rows[a] * by_order[a, b] for a in range(3 - b))) for b in range(3)])
-        block = stored(reduce(jnp.add, (down[b][:, None] * columns[b] for b in range(3))))
+        down = stored([dot(list(rows[: 3 - b]), [by_order[a, b] for a in range(3 - b)]) for b in range(3)])
+        block = stored(dot([part[:, None] for part in down], list(columns[:3])))
         return lax.scatter_add(total, self._corner, block, _SCATTER, mode="promise_in_bounds")
 
 
@@ -77,7 +77,7 @@ _CUBICS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]])
 
 def _product(left: Array, right: Array) -> Array:
     """Of small matrices ``[row, column, ray]``. XLA's own product would not run along the rays."""
-    return stored(reduce(jnp.add, (left[:, k, None] * right[k] for k in range(len(right)))))
+    return stored(dot([left[:, k, None] for k in range(len(right))], list(right)))
 
 
 def _cubics(u: Array, step: float) -> Array:
